@@ -1,0 +1,64 @@
+// Installs the system packages that tests need, where it can, and otherwise names them.
+import { spawnSync } from 'node:child_process';
+import { existsSync, rmSync, writeFileSync } from 'node:fs';
+
+/** Each `check` is a shell command that succeeds when the Debian `packages`, or their equals, are there. */
+const NEEDS = [
+  {
+    tests: 'browser',
+    packages: ['chromium', 'fonts-liberation'],
+    check: 'command -v chromium || command -v chromium-browser || command -v google-chrome',
+  },
+  {
+    tests: 'OpenLDAP',
+    packages: ['slapd', 'ldap-utils', 'openssl'],
+    check: 'command -v slapd && command -v ldapmodify && command -v openssl',
+  },
+  {
+    tests: 'Django',
+    packages: ['python3-django', 'python3-django-guardian', 'python3-psycopg2', 'python3-argon2'],
+    check: '/usr/bin/python3 -c "import django, guardian, psycopg2, argon2"',
+  },
+];
+
+const env = {
+  ...process.env,
+  PATH: `${process.env.PATH}:/usr/sbin:/sbin`,
+  DEBIAN_FRONTEND: 'noninteractive',
+};
+
+/** @param {string} command */
+const succeeds = (command) => spawnSync('sh', ['-c', command], { env }).status === 0;
+
+let missing = NEEDS.filter(({ check }) => !succeeds(check));
+if (missing.length > 0 && process.getuid?.() === 0 && succeeds('command -v apt-get')) {
+  install(missing.flatMap(({ packages }) => packages));
+  missing = missing.filter(({ check }) => !succeeds(check));
+}
+for (const { tests, packages } of missing) {
+  console.error(`The ${tests} tests cannot run. On Debian: sudo apt-get install ${packages.join(' ')}`);
+}
+if (missing.length > 0 && process.env.CI === 'true') process.exitCode = 1;
+
+/** @param {string[]} packages */
+function install(packages) {
+  console.log(`Installing ${packages.join(', ')}…`);
+  // Debian starts a server as it installs it, unless this script says no. The tests start their own.
+  const policy = '/usr/sbin/policy-rc.d';
+  const ourPolicy = !existsSync(policy);
+  if (ourPolicy) writeFileSync(policy, '#!/bin/sh\nexit 101\n', { mode: 0o755 });
+  // With a handler, Ctrl-C ends apt-get alone, and the policy is still removed.
+  process.on('SIGINT', () => process.exit(130));
+  try {
+    aptGet('update');
+    aptGet('install', '--yes', '--no-install-recommends', ...packages);
+  } finally {
+    if (ourPolicy) rmSync(policy);
+  }
+}
+
+/** @param {string[]} args */
+function aptGet(...args) {
+  const options = ['-qq', '-o', 'DPkg::Lock::Timeout=300', '-o', 'Acquire::Retries=3'];
+  spawnSync('apt-get', [...options, ...args], { env, stdio: ['ignore', 'ignore', 'inherit'] });
+}
