@@ -1,0 +1,17 @@
+export { argon2Hasher } from './hashers/argon2.hasher.js';
+export { bcryptHasher } from './hashers/bcrypt.hasher.js';
+export { pbkdf2Hasher } from './hashers/pbkdf2.hasher.js';
+export { scryptHasher } from './hashers/scrypt.hasher.js';
+export { HashingBusy } from './hashing-queue.js';
+export type { PasswordHasher } from './password-hasher.js';
+export { passwordOptionsSchema, type PasswordOptions, type PasswordSettings } from './password-options.js';
+export type { PasswordOwner, PasswordProblem, PasswordValidator } from './password-validator.js';
+export { Passwords } from './passwords.js';
+export { isUsablePassword, makeRandomPassword, makeUnusablePassword } from './random-password.js';
+export { isAcceptablePassword, MAX_PASSWORD_BYTES } from './raw-password.js';
+export { checkPassword, makePassword } from './stored-password.js';
+export { commonPasswordValidator } from './validators/common-password.validator.js';
+export { defaultPasswordValidators } from './validators/default-validators.js';
+export { minimumLengthValidator } from './validators/minimum-length.validator.js';
+export { numericValidator } from './validators/numeric.validator.js';
+export { similarityValidator } from './validators/similarity.validator.js';
