@@ -1,4 +1,3 @@
-import { createRequire } from 'node:module';
 import { type PasswordValidator, rule } from '../password-validator.js';
 
 const RUNS = ['01234567890', '09876543210', 'abcdefghijklmnopqrstuvwxyz', 'zyxwvutsrqponmlkjihgfedcba'];
@@ -8,17 +7,15 @@ export function commonPasswordValidator(extra: readonly string[] = []): Password
   const own = new Set(extra.map(simplify));
   let common: Set<string> | undefined;
   const message = 'Choose a password that few other people use.';
-  return rule({ code: 'password_too_common', message }, (password) => {
-    common ??= loadList();
+  return rule({ code: 'password_too_common', message }, async (password) => {
+    common ??= await loadList();
     const simple = simplify(password);
     return common.has(simple) || own.has(simple) || isPattern(simple);
   });
 }
 
-function loadList(): Set<string> {
-  const { dictionary } = createRequire(import.meta.url)('@zxcvbn-ts/language-common') as {
-    dictionary: Record<string, string[]>;
-  };
+async function loadList(): Promise<Set<string>> {
+  const { dictionary } = await import('@zxcvbn-ts/language-common');
   return new Set(dictionary['passwords-common']);
 }
 
