@@ -1,0 +1,95 @@
+import { HttpException, HttpStatus, Injectable, UnauthorizedException } from '@nestjs/common';
+import { BackendPermissions } from '../backends/backend-permissions.js';
+import { Database } from '../database/database.js';
+import { PermissionDenied } from '../errors.js';
+import { isForeign, isUnsafe } from '../requests/csrf.js';
+import type { Exchange } from '../requests/exchange.js';
+import type { Account } from '../requests/found.js';
+import type { Visit } from '../requests/visit.js';
+import { Urls } from '../routes/urls.js';
+import type { Rule } from './rule.js';
+
+/** The one place that decides whether a visitor passes, and what they get if not. */
+@Injectable()
+export class AccessPolicy {
+  constructor(
+    private readonly db: Database,
+    private readonly permissions: BackendPermissions,
+    private readonly urls: Urls,
+  ) {}
+
+  /** Throws the denial. Returns a promise only where a backend or a test has to be asked. */
+  enforce(visit: Visit, rules: readonly Rule[], from = 0): Promise<void> | undefined {
+    for (let at = from; at < rules.length; at++) {
+      const rule = rules[at] as Rule;
+      const verdict = this.passes(visit, rule);
+      if (verdict === true) continue;
+      if (verdict === false) throw this.denial(visit, rule);
+      return verdict.then((passed) => {
+        if (passed !== true) throw this.denial(visit, rule);
+        return this.enforce(visit, rules, at + 1);
+      });
+    }
+    return undefined;
+  }
+
+  refuseForgery(exchange: Exchange): void {
+    if (isUnsafe(exchange) && isForeign(exchange, this.urls.trustedOrigins)) {
+      const message =
+        'This request came from another origin. To allow that origin, add it to trustedOrigins.';
+      throw new HttpException(
+        { statusCode: HttpStatus.FORBIDDEN, code: 'csrf', message },
+        HttpStatus.FORBIDDEN,
+      );
+    }
+  }
+
+  private passes(visit: Visit, rule: Rule): boolean | Promise<unknown> {
+    const { account } = visit;
+    switch (rule.kind) {
+      case 'login':
+        return visit.isAuthenticated;
+      case 'session':
+        return visit.isAuthenticated && visit.proof !== 'token';
+      case 'staff': {
+        const { isActive, isStaff } = account ?? visit.user;
+        return isActive && isStaff && !account?.narrowedTo;
+      }
+      case 'permission':
+        if (
+          account &&
+          this.permissions.areStored &&
+          rule.permissions.every((name) => account.asked.includes(name))
+        ) {
+          return rule.permissions[rule.any ? 'some' : 'every']((name) => holds(account, name));
+        }
+        return this.askBackends(visit, rule.permissions, rule.any);
+      case 'test':
+        return this.db.inContext(async () => rule.test(visit.user, visit.exchange.request));
+    }
+  }
+
+  private async askBackends({ user }: Visit, permissions: readonly string[], any: boolean): Promise<boolean> {
+    for (const name of permissions) if ((await user.hasPerm(name)) === any) return any;
+    return !any;
+  }
+
+  private denial(visit: Visit, rule: Rule): HttpException {
+    if (visit.isAuthenticated) return new PermissionDenied();
+    const { exchange } = visit;
+    const body = { code: 'not_authenticated', message: 'Log in to continue.' };
+    if (!exchange.prefersHtml) {
+      exchange.setHeader('WWW-Authenticate', 'Bearer');
+      return new UnauthorizedException({ statusCode: HttpStatus.UNAUTHORIZED, ...body });
+    }
+    // Set before the throw, so that a host's catch-all filter does not break the redirect.
+    exchange.setHeader('Location', this.urls.loginFor(exchange.request, rule));
+    return new HttpException({ statusCode: HttpStatus.FOUND, ...body }, HttpStatus.FOUND);
+  }
+}
+
+/** `user.hasPerm`, from the lookup's row alone. */
+function holds(account: Account, permission: string): boolean {
+  if (!account.isActive || account.narrowedTo?.includes(permission) === false) return false;
+  return account.isSuperuser || account.held.includes(permission);
+}

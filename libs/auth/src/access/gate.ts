@@ -1,0 +1,63 @@
+import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
+import { ApplicationConfig } from '@nestjs/core';
+import { carrierOf } from '../requests/transport.js';
+import type { Visit } from '../requests/visit.js';
+import { Visits } from '../requests/visits.js';
+import { RequestSession } from '../sessions/request-session.js';
+import { type AccessPlan, AccessPlans } from './access-plans.js';
+import { AccessPolicy } from './access-policy.js';
+import type { Rule } from './rule.js';
+
+type Verdict = boolean | Promise<boolean>;
+
+/**
+ * A request's way in: lookup, CSRF, rules. As the first global guard it runs the lookup for every route, so that
+ * the host's guards see `req.user`. It makes no promise where it need not wait.
+ */
+@Injectable()
+export class Gate implements CanActivate {
+  constructor(
+    private readonly plans: AccessPlans,
+    private readonly visits: Visits,
+    private readonly policy: AccessPolicy,
+    private readonly session: RequestSession,
+    config: ApplicationConfig,
+  ) {
+    // Nest adds the `APP_GUARD`s only after it has built every provider, so this one is ahead of them.
+    config.addGlobalGuard(this);
+  }
+
+  canActivate(context: ExecutionContext): Verdict {
+    const plan = this.plans.of(context);
+    return this.admit(context, plan, plan.hasGuard ? undefined : plan.rules);
+  }
+
+  /** For the guards on a route: enforces its plan, or the given rules. */
+  enforce(context: ExecutionContext, rules?: readonly Rule[]): Verdict {
+    const plan = this.plans.of(context);
+    return this.admit(context, plan, rules ?? plan.rules);
+  }
+
+  private admit(context: ExecutionContext, plan: AccessPlan, rules: readonly Rule[] | undefined): Verdict {
+    const carrier = carrierOf(context);
+    if (!carrier) return !rules?.length;
+    const visit = this.visits.open(carrier.request, carrier.response);
+    const lookup = this.visits.identify(visit, plan.permissions);
+    return lookup ? lookup.then(() => this.decide(visit, plan, rules)) : this.decide(visit, plan, rules);
+  }
+
+  private decide(visit: Visit, plan: AccessPlan, rules: readonly Rule[] | undefined): Verdict {
+    this.session.expose(visit);
+    const isAmbient = visit.proof === 'session' || visit.proof === 'ambient';
+    if (plan.csrf === 'always' || (plan.csrf === 'ambient' && isAmbient))
+      this.policy.refuseForgery(visit.exchange);
+
+    // A class and its method each bring the guard, and a test must not run twice.
+    if (!rules || visit.cleared === rules) return true;
+    const clear = (): true => {
+      visit.cleared = rules;
+      return true;
+    };
+    return this.policy.enforce(visit, rules)?.then(clear) ?? clear();
+  }
+}

@@ -1,0 +1,52 @@
+// What the package's other libs may use, as `#auth`. Only `index.ts` is promised to hosts.
+export * from './index.js';
+
+export { type AccessPlan, AccessPlans } from './access/access-plans.js';
+export { SessionRequired } from './access/decorators.js';
+export { OwnRoutes } from './access/own-routes.js';
+export { describeRule } from './access/rule.js';
+export { AuditEntry } from './audit/audit-entry.entity.js';
+export { PasswordLogin } from './authentication/password-login.js';
+export { BackendFactory, type BuiltInBackend } from './backends/auth-backend.js';
+export { Backends } from './backends/backends.js';
+export { isPasswordLogin } from './backends/password-credentials.js';
+export { StoredGrantsBackend } from './backends/stored-grants.backend.js';
+export { Database } from './database/database.js';
+export { codeOf, isDatabaseOutage } from './database/outage.js';
+export { digest, isSecret, newSecret } from './database/secret.js';
+export { quote, sqlArray, storable } from './database/sql.js';
+export { type Mail, Mailer } from './email/mailer.js';
+export { ConfigurationError, messageOf } from './errors.js';
+export { Identities, type OutsideProfile } from './identities/identities.js';
+export { Identity, MirroredGroup, MirroredMembership } from './identities/identity.entities.js';
+export { foldName, networkOf } from './lockout/lock-keys.js';
+export { Messages, type TakenMessage } from './messages/messages.js';
+export { AuthSettings } from './options/auth-settings.js';
+export { parseOptions } from './options/parse-options.js';
+export { packageFile } from './package-file.js';
+export {
+  HashingBusy,
+  isAcceptablePassword,
+  isUsablePassword,
+  makeUnusablePassword,
+  MAX_PASSWORD_BYTES,
+  Passwords,
+} from './passwords/index.js';
+export { ACTIONS, type Model } from './permissions/define-app.js';
+export * from './permissions/grant.entities.js';
+export { authApp, PermissionCatalogue } from './permissions/permission-catalogue.js';
+export { splitPermissionName } from './permissions/permission-name.js';
+export { StoredGrants } from './permissions/stored-grants.js';
+export { Exchange, type PlatformRequest } from './requests/exchange.js';
+export { visitOf } from './requests/visit.js';
+export { NamedRoute, type Route, RouteTable } from './routes/route-table.js';
+export { Urls } from './routes/urls.js';
+export { Schema } from './schema/schema.js';
+export { Session } from './sessions/session.entity.js';
+export { SchemaStep, Startup } from './startup/startup.js';
+export { Sweeper } from './startup/sweeper.js';
+export { ApiToken } from './tokens/api-token.entity.js';
+export { ResetLink } from './tokens/reset-link.entity.js';
+export { isValidUsername, MAX_USERNAME_LENGTH, normalizeEmail, normalizeUsername } from './users/identity.js';
+export { requireValidUsername } from './users/user-creator.js';
+export { isSearchable, sameLetters, UserFinder } from './users/user-finder.js';
