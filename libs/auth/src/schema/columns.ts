@@ -46,6 +46,8 @@ export const moment = (fieldName: string) => ({ type: 'Date', fieldName, length:
 export const json = (fieldName: string) => ({ type: 'json', fieldName });
 export const hash = (fieldName: string) => ({ type: 'blob', fieldName, hidden: true });
 export const optional = (column: object) => ({ ...column, nullable: true });
+/** Django's columns have none, and MikroORM would take the property's initial value for one. */
+export const noDefault = (column: object) => ({ ...column, default: null });
 
 /** It cascades, so that our rows never block a delete in Django. */
 export const reference = (fieldName: string, entity: EntityClass<object>) => ({

@@ -14,7 +14,7 @@ import { Permission } from '../permissions/permission.entity.js';
 import { PermissionRepository } from '../permissions/permission.repository.js';
 import { User } from '../users/user.entity.js';
 import { UserRepository } from '../users/user.repository.js';
-import { entitySchema, flag, id, moment, optional, reference, varchar } from './columns.js';
+import { entitySchema, flag, id, moment, noDefault, optional, reference, varchar } from './columns.js';
 import type { Layout } from './layout.js';
 
 /** Django's and django-guardian's tables, column for column. */
@@ -109,13 +109,13 @@ function userTable({ schema, tables, extraColumns }: Layout): EntitySchema {
       id: id(),
       password: { ...varchar('password', 128), hidden: true, accessor: true },
       lastLogin: optional(moment('last_login')),
-      isSuperuser: flag('is_superuser'),
+      isSuperuser: noDefault(flag('is_superuser')),
       username: varchar('username', 150),
-      firstName: varchar('first_name', 150),
-      lastName: varchar('last_name', 150),
-      email: varchar('email', 254),
-      isStaff: flag('is_staff'),
-      isActive: flag('is_active'),
+      firstName: noDefault(varchar('first_name', 150)),
+      lastName: noDefault(varchar('last_name', 150)),
+      email: noDefault(varchar('email', 254)),
+      isStaff: noDefault(flag('is_staff')),
+      isActive: noDefault(flag('is_active')),
       dateJoined: moment('date_joined'),
       groups: { ...manyToMany(Group, UserGroup), inversedBy: 'users' },
       userPermissions: manyToMany(Permission, UserPermission),
