@@ -15,6 +15,19 @@ const NEEDS = [
     check: 'command -v slapd && command -v ldapmodify && command -v openssl',
   },
   {
+    tests: 'Active Directory',
+    packages: [
+      'samba',
+      'samba-ad-dc',
+      'samba-ad-provision',
+      'samba-dsdb-modules',
+      'samba-vfs-modules',
+      'winbind',
+      'iproute2',
+    ],
+    check: 'command -v samba && command -v samba-tool && command -v ip && test -d /usr/share/samba/setup',
+  },
+  {
     tests: 'Django',
     packages: ['python3-django', 'python3-django-guardian', 'python3-psycopg2', 'python3-argon2'],
     check: '/usr/bin/python3 -c "import django, guardian, psycopg2, argon2"',
