@@ -1,5 +1,7 @@
 import type { INestApplicationContext } from '@nestjs/common';
+import type { ModuleRef } from '@nestjs/core';
 import type { Command } from 'commander';
+import type { Schema } from '#auth';
 
 /** Adds one command to the program. Returning from its action exits with 0. */
 export type CommandDefinition = (program: Command, cli: Cli) => void;
@@ -7,15 +9,21 @@ export type CommandDefinition = (program: Command, cli: Cli) => void;
 /** What a command gets from the outside world. */
 export interface Cli {
   readonly terminal: Terminal;
+  /** Whether `--app` was given. Without it, the options are ours and not the host's. */
+  readonly hasHostModule: boolean;
   /** Boots the host's module (`--app`) or our own, runs `work` in an ORM context, and closes it again. */
   withApp<Result>(work: (app: INestApplicationContext) => Promise<Result>, needs?: AppNeeds): Promise<Result>;
+  /** Builds the same providers, but stops start-up before it reads or writes the database, to run `work`. */
+  withProviders<Result>(work: (providers: Providers) => Promise<Result>, needs?: AppNeeds): Promise<Result>;
 }
+
+export type Providers = Pick<ModuleRef, 'get'>;
 
 export interface AppNeeds {
   /** The command means nothing without the host's options, so leaving out `--app` is wrong usage. */
   hostModule?: boolean;
-  /** The command deals with the schema itself, so start-up neither checks nor changes it. */
-  skipSchema?: boolean;
+  /** What start-up does about the schema, in place of what the `migrate` option says. */
+  schemaStep?: (schema: Schema) => Promise<void>;
 }
 
 export interface Terminal {
