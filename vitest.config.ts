@@ -14,6 +14,7 @@ export default defineConfig({
   },
   test: {
     include: ['{libs,src,test}/**/*.spec.ts'],
+    exclude: ['test/package/hosts'],
     globalSetup: 'test/support/global-setup.ts',
     testTimeout: 60_000,
     hookTimeout: 120_000,

@@ -1,4 +1,5 @@
-import { mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { execFileSync } from 'node:child_process';
+import { cpSync, existsSync, mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -21,5 +22,13 @@ export function writeFiles(folder: string, files: Record<string, string>): void 
     const path = join(folder, name);
     mkdirSync(dirname(path), { recursive: true });
     writeFileSync(path, text);
+  }
+}
+
+/** Copies what a fresh clone would hold, with the changes that are not yet committed. */
+export function copyCheckout(folder: string): void {
+  const args = ['ls-files', '-z', '--cached', '--others', '--exclude-standard'];
+  for (const file of execFileSync('git', args, { cwd: checkout, encoding: 'utf8' }).split('\0')) {
+    if (file && existsSync(join(checkout, file))) cpSync(join(checkout, file), join(folder, file));
   }
 }
