@@ -7,6 +7,7 @@ import { Messages } from '../messages/messages.js';
 import { AuthSettings } from '../options/auth-settings.js';
 import { Passwords } from '../passwords/index.js';
 import { DependentsSubscriber } from '../permissions/dependents.subscriber.js';
+import { JoinRowsSubscriber } from '../permissions/join-rows.subscriber.js';
 import { Profiles } from '../users/profiles.js';
 import { UserCreator } from '../users/user-creator.js';
 import { UserFinder } from '../users/user-finder.js';
@@ -30,6 +31,7 @@ export class OrmBinding {
     mailer: Mailer,
     users: UserSubscriber,
     dependents: DependentsSubscriber,
+    joinRows: JoinRowsSubscriber,
     audit: AuditSubscriber,
   ) {
     provideUserServices(db.orm.em, {
@@ -46,6 +48,7 @@ export class OrmBinding {
     const events = db.orm.em.getEventManager();
     events.registerSubscriber(users);
     events.registerSubscriber(dependents);
+    events.registerSubscriber(joinRows);
     if (settings.audit) events.registerSubscriber(audit);
   }
 }

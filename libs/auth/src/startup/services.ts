@@ -16,6 +16,7 @@ import { Counters } from '../lockout/counters.js';
 import { Lockout } from '../lockout/lockout.js';
 import { Messages } from '../messages/messages.js';
 import { DependentsSubscriber } from '../permissions/dependents.subscriber.js';
+import { JoinRowsSubscriber } from '../permissions/join-rows.subscriber.js';
 import { PermissionCatalogue } from '../permissions/permission-catalogue.js';
 import { StoredGrants } from '../permissions/stored-grants.js';
 import { Lookup } from '../requests/lookup.js';
@@ -58,6 +59,7 @@ export const services: readonly Type[] = [
   Lockout,
   Messages,
   DependentsSubscriber,
+  JoinRowsSubscriber,
   PermissionCatalogue,
   StoredGrants,
   Lookup,
