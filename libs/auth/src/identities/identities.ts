@@ -7,6 +7,7 @@ import { ValidationFailed } from '../errors.js';
 import { Schema } from '../schema/schema.js';
 import { normalizeEmail, normalizeUsername } from '../users/identity.js';
 import { isSearchable, UserFinder } from '../users/user-finder.js';
+import { hydrateUser, userRowSql } from '../users/user-row.js';
 import { managerOf, stateOf } from '../users/user-state.js';
 import { User } from '../users/user.entity.js';
 import { Identity } from './identity.entities.js';
@@ -49,6 +50,8 @@ export class Identities {
   ): Promise<User | null> {
     try {
       const clean = this.clean(profile);
+      const unchanged = await this.findUnchanged(backend, clean);
+      if (unchanged) return unchanged;
       const id = await this.db.inTime(
         this.db.transaction((em) => this.findOrCreate(em, backend, clean, options)),
       );
@@ -77,6 +80,22 @@ export class Identities {
     return (await this.sourcesOf(user)).every(
       (name) => this.backends.named(name)?.allowsLocalPassword === true,
     );
+  }
+
+  /** A backend that is asked on each request must not pay for a transaction and a lock each time. */
+  private async findUnchanged(
+    backend: string,
+    { subject, ...details }: OutsideProfile,
+  ): Promise<User | null> {
+    const em = this.db.em();
+    const same = Object.keys(details).map((field) => `u.${this.db.column(User, field)} = ?`);
+    const [found] = await this.db.query<{ row: string }>(
+      `select ${userRowSql('u')} as row from ${this.db.table(Identity)} i join ${this.db.table(User)} u on u.id = i.user_id
+       where i.backend = ? and i.subject = ? and ${same.join(' and ')}`,
+      [backend, subject, ...Object.values(details)],
+      em,
+    );
+    return found ? hydrateUser(em, found.row) : null;
   }
 
   private async findOrCreate(
