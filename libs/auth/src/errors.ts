@@ -19,6 +19,9 @@ export class Unavailable extends ServiceUnavailableException {
   }
 }
 
+/** 503 for a backend's error of an unknown kind. That may be its way to say "wrong password", so lockout counts it. */
+export class BackendFailed extends Unavailable {}
+
 /** 403. When a backend throws it, the login or the permission check ends there, with no. */
 export class PermissionDenied extends ForbiddenException {
   constructor(message = 'You do not have permission to do this.') {

@@ -29,6 +29,13 @@ export {
 export { type AuthEventMap, OnAuthEvent } from './events/on-auth-event.decorator.js';
 export { Lockout } from './lockout/lockout.js';
 export type { AuthOptions, LockoutOptions, ProtectEntry, SessionOptions } from './options/auth-options.js';
+export { passportBackend } from './passport/passport-backend.js';
+export type {
+  AnyStrategy,
+  PassportBackendOptions,
+  PassportContext,
+  PassportProfile,
+} from './passport/passport-options.js';
 export {
   argon2Hasher,
   bcryptHasher,

@@ -24,6 +24,7 @@ export { Messages, type TakenMessage } from './messages/messages.js';
 export { AuthSettings } from './options/auth-settings.js';
 export { parseOptions } from './options/parse-options.js';
 export { packageFile } from './package-file.js';
+export { RedirectBackend } from './passport/redirect.backend.js';
 export {
   HashingBusy,
   isAcceptablePassword,

@@ -50,7 +50,7 @@ export interface BuiltInBackend extends AuthBackend {
   /** Asked on each request, with no session. */
   authenticateRequest?(request: unknown): Promise<User | null>;
   /** Whether a browser sends that proof by itself, so that CSRF applies. */
-  readonly ambient?: boolean;
+  readonly ambient?: boolean | ((request: unknown) => boolean);
   /** Called at logout and before each login, whoever the user is. */
   logout?(request: unknown): Promise<void>;
   /** Set by a single sign-on backend: the text of its button on the login page. */

@@ -1,7 +1,7 @@
 import { Injectable, Logger } from '@nestjs/common';
 import { Database } from '../database/database.js';
 import { digest } from '../database/secret.js';
-import { ConfigurationError, PermissionDenied, Unavailable } from '../errors.js';
+import { BackendFailed, ConfigurationError, PermissionDenied, Unavailable } from '../errors.js';
 import { AuthSettings } from '../options/auth-settings.js';
 import { stateOf } from '../users/user-state.js';
 import { User } from '../users/user.entity.js';
@@ -76,7 +76,12 @@ export class Backends {
   /** The user that a request proves by itself. */
   async recognise(request: unknown): Promise<{ user: User; ambient: boolean } | undefined> {
     const found = await this.first(this.perRequest, (backend) => backend.authenticateRequest?.(request));
-    return found && { user: found.user, ambient: found.backend.ambient === true };
+    if (!found) return undefined;
+    const { user, backend } = found;
+    return {
+      user,
+      ambient: typeof backend.ambient === 'function' ? backend.ambient(request) : backend.ambient === true,
+    };
   }
 
   async logout(request: unknown): Promise<void> {
@@ -109,7 +114,7 @@ export class Backends {
         } catch (error) {
           if (error instanceof PermissionDenied) return undefined;
           if (!(error instanceof Unavailable)) throw error;
-          outage ??= error;
+          if (!outage || error instanceof BackendFailed) outage = error;
         }
       }
       if (outage) throw outage;

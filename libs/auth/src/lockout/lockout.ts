@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { AuditTrail } from '../audit/audit-trail.js';
 import { Backends } from '../backends/backends.js';
-import { LockedOut, LoginRefused, Unavailable } from '../errors.js';
+import { BackendFailed, LockedOut, LoginRefused, Unavailable } from '../errors.js';
 import { AuthEvents } from '../events/auth-events.js';
 import { AuthSettings } from '../options/auth-settings.js';
 import { HashingBusy } from '../passwords/index.js';
@@ -122,6 +122,7 @@ export class Lockout {
   /** While a directory is down, 503 or 200 still tells whether a local password is right. */
   private async wasNoGuess(error: unknown, username = ''): Promise<boolean> {
     if (error instanceof LoginRefused || error instanceof HashingBusy) return true;
+    if (error instanceof BackendFailed) return false;
     return error instanceof Unavailable && !(await this.backends.keepPasswordOf(username));
   }
 
