@@ -29,6 +29,19 @@ export default defineConfig(
     },
   },
   {
+    files: ['libs/**'],
+    ignores: ['libs/cli/**', '**/*.spec.ts'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: 'MetaProperty[meta.name="import"]',
+          message: "A host's Jest cannot run import.meta. Use packageFile().",
+        },
+      ],
+    },
+  },
+  {
     // Tests and scripts read JSON, rows and responses that have no types.
     files: ['test/**', '**/*.spec.ts', '**/*.{js,cjs,mjs}'],
     rules: { ...untyped, '@typescript-eslint/no-explicit-any': 'off' },

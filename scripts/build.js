@@ -23,7 +23,7 @@ if (!existsSync(STAMP) || readFileSync(STAMP, 'utf8') !== fingerprint) {
 function fingerprintSources() {
   const sources = ['libs', 'src']
     .flatMap((top) => readdirSync(top, { recursive: true, encoding: 'utf8' }).map((file) => join(top, file)))
-    .filter((file) => /(?<!\.spec)\.(ts|json)$/.test(file));
+    .filter((file) => /(?<!\.spec)\.(ts|cjs|json)$/.test(file));
   const settings = ['package.json', 'package-lock.json', 'tsconfig.json', 'tsconfig.build.json'];
   const hash = createHash('sha256');
   for (const file of [...settings, ...sources.sort()]) hash.update(`${file}\0`).update(readFileSync(file));

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { createRequire } from 'node:module';
+import { packageFile } from '../../package-file.js';
 import type { PasswordHasher } from '../password-hasher.js';
 import { isSameDigest } from './constant-time.js';
 
@@ -33,7 +34,7 @@ function matchesCrypt(raw: string, encoded: string): boolean {
   // crypt stops at a NUL, so "a\0b" would pass for "a".
   if (raw.includes('\0')) return false;
   // Required, not imported: the package has no types.
-  const crypt = createRequire(import.meta.url)('unix-crypt-td-js') as UnixCrypt;
+  const crypt = createRequire(packageFile('package.json'))('unix-crypt-td-js') as UnixCrypt;
   const expected = encoded.slice(-13);
   return isSameDigest(crypt([...Buffer.from(raw).subarray(0, 8)], expected.slice(0, 2)), expected);
 }
