@@ -28,7 +28,7 @@ async function start() {
     running.push(cluster);
     await cluster.start();
     process.env.DATABASE_URL = cluster.url();
-    // For the command line: `node --env-file=.data/database.env dist/libs/cli/src/main.js`.
+    // For `npm run nest-auth`.
     writeFileSync('.data/database.env', `DATABASE_URL=${cluster.url()}\n`, { mode: 0o600 });
   }
   const main = '../dist/src/main.js'; // Not there to type-check before the first build.
