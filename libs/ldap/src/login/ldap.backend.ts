@@ -1,0 +1,104 @@
+import type { ModuleRef } from '@nestjs/core';
+import {
+  BackendFactory,
+  type Backends,
+  ConfigurationError,
+  type Credentials,
+  isPasswordLogin,
+  StoredGrantsBackend,
+  Unavailable,
+  type User,
+} from '#auth';
+import { DirectoryFailure } from '../connections/failure.js';
+import { Directory } from '../directory.js';
+import {
+  activeDirectorySettings,
+  type DirectorySettings,
+  ldapSettings,
+} from '../options/directory-settings.js';
+import type { ActiveDirectoryBackendOptions, LdapBackendOptions } from '../options/ldap-options.js';
+import { weaknessOf } from '../options/server-settings.js';
+import { cleanName } from '../people/names.js';
+import { DirectoryUsers } from '../users/directory-users.js';
+import { DirectoryLogin } from './directory-login.js';
+import { loadStrategy, suitsPassport } from './passport.driver.js';
+
+/**
+ * Logs people in with their LDAP password, and gives them rights from their LDAP groups.
+ *
+ * @example
+ * ldapBackend({ url: 'ldaps://ldap.example.org', bindDN, bindCredentials, searchBase: 'ou=people,dc=example,dc=org' })
+ */
+export function ldapBackend(options: LdapBackendOptions): BackendFactory {
+  return factoryOf(ldapSettings(options));
+}
+
+/**
+ * `ldapBackend` with Active Directory's attributes, groups and ways to spell a name.
+ *
+ * @example
+ * activeDirectoryBackend({ url: 'ldaps://dc1.ad.example.org', domain: 'ad.example.org', bindDN, bindCredentials })
+ */
+export function activeDirectoryBackend(options: ActiveDirectoryBackendOptions): BackendFactory {
+  return factoryOf(activeDirectorySettings(options));
+}
+
+function factoryOf(settings: DirectorySettings): BackendFactory {
+  return new BackendFactory(settings.name, (moduleRef) => new LdapBackend(settings, moduleRef));
+}
+
+/** Only a login asks the directory. Sessions and permission checks read the database alone. */
+export class LdapBackend extends StoredGrantsBackend {
+  readonly directory: Directory;
+  readonly users: DirectoryUsers;
+  readonly allowsLocalPassword: boolean;
+
+  constructor(settings: DirectorySettings, moduleRef: ModuleRef) {
+    super(settings.name, moduleRef);
+    this.directory = new Directory(settings);
+    this.users = new DirectoryUsers(this.directory, moduleRef);
+    this.allowsLocalPassword = settings.allowLocalPassword;
+  }
+
+  /** Does not connect: the app must start while the directory is down. */
+  async init(): Promise<void> {
+    const { servers, driver, userDN } = this.directory.settings;
+    for (const weakness of servers.map(weaknessOf)) if (weakness) this.directory.warn(weakness);
+    // Now, so that loading it is no part of the first login's deadline.
+    if (driver === 'passport-ldapauth' && !userDN && servers.some(suitsPassport)) await loadStrategy();
+  }
+
+  accountName(typed: string): string {
+    return this.directory.people.names.accountName(typed);
+  }
+
+  async authenticate(credentials: Credentials): Promise<User | null> {
+    if (!isPasswordLogin(credentials)) return null;
+    const { username, password } = credentials;
+    const typed = cleanName(username);
+    // Some servers take an empty password as an anonymous bind, and some cut a password at a NUL.
+    if (!typed || password === '' || password.includes('\0')) return null;
+
+    const { directory } = this;
+    const proven = await directory.servers
+      .use('all', (connection) => new DirectoryLogin(directory, connection).run(typed, password))
+      .catch((error: unknown) => {
+        throw error instanceof DirectoryFailure ? new Unavailable(undefined, { cause: error }) : error;
+      });
+    return proven && this.users.admit(proven.person, proven.rights);
+  }
+}
+
+/** The app's directory backends, or just the one of that name. */
+export function directoriesOf(backends: Backends, name?: string): LdapBackend[] {
+  const all = backends.all.filter((backend) => backend instanceof LdapBackend);
+  if (all.length === 0) {
+    throw new ConfigurationError(
+      'The app has no directory. Put ldapBackend or activeDirectoryBackend in the backends of AuthModule.',
+    );
+  }
+  const chosen = all.filter((backend) => name === undefined || backend.name === name);
+  if (chosen.length > 0) return chosen;
+  const names = all.map((backend) => `"${backend.name}"`).join(', ');
+  throw new ConfigurationError(`No directory backend is named "${name}". The app has ${names}.`);
+}
