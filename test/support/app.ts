@@ -1,7 +1,12 @@
-import { type EntityManager, MikroORM, RequestContext } from '@mikro-orm/core';
+import { type EntityManager, RequestContext } from '@mikro-orm/core';
 import { MikroOrmModule } from '@mikro-orm/nestjs';
 import { PostgreSqlDriver } from '@mikro-orm/postgresql';
-import { type INestApplication, type ModuleMetadata, type Type } from '@nestjs/common';
+import {
+  type INestApplication,
+  type ModuleMetadata,
+  type NestApplicationOptions,
+  type Type,
+} from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import {
   argon2Hasher,
@@ -14,6 +19,7 @@ import {
   type UserExtras,
   UserRepository,
 } from 'nestjs-contrib-auth';
+import { Database } from '#auth';
 import { Client } from './client.js';
 import { createDatabase, type TestDatabase } from './postgres.js';
 
@@ -31,6 +37,10 @@ export interface AppOptions extends Pick<ModuleMetadata, 'imports' | 'controller
   sql?: string;
   /** Over MikroORM's options. */
   orm?: Record<string, any>;
+  /** Modules in place of the usual MikroOrmModule and AuthModule. */
+  roots?: (clientUrl: string) => NonNullable<ModuleMetadata['imports']>;
+  /** Over the options of `NestFactory.create`. */
+  nest?: NestApplicationOptions;
   /** Default: a new one, which `close()` drops. */
   database?: TestDatabase;
   /** What a host does in `main.ts`. */
@@ -69,7 +79,7 @@ export async function startApp(options: AppOptions = {}) {
 
   const started = app;
   const url = await app.getUrl();
-  const orm = app.get(MikroORM);
+  const { orm } = app.get(Database);
   const get = <T>(token: Type<T>): T => started.get(token, { strict: false });
   const inContext = <T>(work: (em: EntityManager) => Promise<T>): Promise<T> =>
     RequestContext.create(orm.em, () => work(orm.em.getContext()));
@@ -122,13 +132,15 @@ async function createApp(options: AppOptions, database: TestDatabase, logs: stri
   const module = {
     module: class HostModule {},
     imports: [
-      MikroOrmModule.forRoot({
-        driver: PostgreSqlDriver,
-        clientUrl: database.url,
-        entities: [...authEntities, ...entities],
-        ...options.orm,
-      }),
-      AuthModule.forRoot({ migrate: true, passwords: { hasher: cheapHasher() }, ...auth }),
+      ...(options.roots?.(database.url) ?? [
+        MikroOrmModule.forRoot({
+          driver: PostgreSqlDriver,
+          clientUrl: database.url,
+          entities: [...authEntities, ...entities],
+          ...options.orm,
+        }),
+        AuthModule.forRoot({ migrate: true, passwords: { hasher: cheapHasher() }, ...auth }),
+      ]),
       ...imports,
     ],
     controllers,
@@ -142,7 +154,7 @@ async function createApp(options: AppOptions, database: TestDatabase, logs: stri
       if (process.env.SHOW_LOGS) console.error(logs.at(-1));
     };
   const logger = { log: write('log'), warn: write('warn'), error: write('error') };
-  const settings = { logger, abortOnError: false, forceCloseConnections: true };
+  const settings = { logger, abortOnError: false, forceCloseConnections: true, ...options.nest };
 
   if (adapter === 'fastify') {
     const { FastifyAdapter } = await import('@nestjs/platform-fastify');
