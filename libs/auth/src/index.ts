@@ -28,6 +28,13 @@ export {
 } from './errors.js';
 export { type AuthEventMap, OnAuthEvent } from './events/on-auth-event.decorator.js';
 export { Lockout } from './lockout/lockout.js';
+export { GuardedObject, type ObjectTarget } from './objects/guarded-objects.js';
+export {
+  type ObjectGrant,
+  ObjectPermissions,
+  type PermissionMatchOptions,
+} from './objects/object-permissions.js';
+export { objectBackend, type ObjectBackendOptions } from './objects/object.backend.js';
 export type { AuthOptions, LockoutOptions, ProtectEntry, SessionOptions } from './options/auth-options.js';
 export { passportBackend } from './passport/passport-backend.js';
 export type {
@@ -55,7 +62,7 @@ export {
   type PasswordValidator,
 } from './passwords/index.js';
 export { ContentType } from './permissions/content-type.entity.js';
-export { type App, defineApp, type ModelOptions } from './permissions/define-app.js';
+export { type App, defineApp, type ModelOptions, type ObjectRule } from './permissions/define-app.js';
 export { Group } from './permissions/group.entity.js';
 export { GroupRepository } from './permissions/group.repository.js';
 export { Permission } from './permissions/permission.entity.js';

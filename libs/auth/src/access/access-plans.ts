@@ -2,6 +2,7 @@ import { type ExecutionContext, Injectable, type Type } from '@nestjs/common';
 import { GUARDS_METADATA } from '@nestjs/common/constants.js';
 import { HttpAdapterHost } from '@nestjs/core';
 import { ConfigurationError } from '../errors.js';
+import type { ObjectTarget } from '../objects/guarded-objects.js';
 import { AuthSettings } from '../options/auth-settings.js';
 import { methodOf } from '../routes/host-classes.js';
 import { type Route, RouteTable } from '../routes/route-table.js';
@@ -16,6 +17,7 @@ export interface AccessPlan {
   readonly rules: readonly Rule[];
   /** Those that the rules name: the request's lookup reads just these. */
   readonly permissions: readonly string[];
+  readonly objects: readonly ObjectTarget[];
   readonly isPublic: boolean;
   readonly csrf: 'exempt' | 'always' | 'ambient';
   /** False where the rules come from options, or from a method that was overridden. */
@@ -63,6 +65,7 @@ export class AccessPlans {
       permissions: [
         ...new Set(rules.flatMap((rule) => (rule.kind === 'permission' ? rule.permissions : []))),
       ],
+      objects: rules.flatMap((rule) => (rule.kind === 'permission' && rule.object ? [rule.object] : [])),
       isPublic,
       csrf: marks.includes('csrf-exempt') ? 'exempt' : marks.includes('own-route') ? 'always' : 'ambient',
       hasGuard: guards.some((guard) => ENFORCES_PLAN in guard),

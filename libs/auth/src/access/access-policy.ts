@@ -1,13 +1,21 @@
-import { HttpException, HttpStatus, Injectable, UnauthorizedException } from '@nestjs/common';
+import {
+  type ExecutionContext,
+  HttpException,
+  HttpStatus,
+  Injectable,
+  UnauthorizedException,
+} from '@nestjs/common';
 import { BackendPermissions } from '../backends/backend-permissions.js';
+import { Backends } from '../backends/backends.js';
 import { Database } from '../database/database.js';
 import { PermissionDenied } from '../errors.js';
+import { GuardedObjects, noSuchObject, type ObjectTarget } from '../objects/guarded-objects.js';
 import { isForeign, isUnsafe } from '../requests/csrf.js';
 import type { Exchange } from '../requests/exchange.js';
 import type { Account } from '../requests/found.js';
 import type { Visit } from '../requests/visit.js';
 import { Urls } from '../routes/urls.js';
-import type { Rule } from './rule.js';
+import type { PermissionRule, Rule } from './rule.js';
 
 /** The one place that decides whether a visitor passes, and what they get if not. */
 @Injectable()
@@ -16,18 +24,25 @@ export class AccessPolicy {
     private readonly db: Database,
     private readonly permissions: BackendPermissions,
     private readonly urls: Urls,
+    private readonly backends: Backends,
+    private readonly objects: GuardedObjects,
   ) {}
 
   /** Throws the denial. Returns a promise only where a backend or a test has to be asked. */
-  enforce(visit: Visit, rules: readonly Rule[], from = 0): Promise<void> | undefined {
+  enforce(
+    context: ExecutionContext,
+    visit: Visit,
+    rules: readonly Rule[],
+    from = 0,
+  ): Promise<void> | undefined {
     for (let at = from; at < rules.length; at++) {
       const rule = rules[at] as Rule;
-      const verdict = this.passes(visit, rule);
+      const verdict = this.passes(context, visit, rule);
       if (verdict === true) continue;
       if (verdict === false) throw this.denial(visit, rule);
       return verdict.then((passed) => {
         if (passed !== true) throw this.denial(visit, rule);
-        return this.enforce(visit, rules, at + 1);
+        return this.enforce(context, visit, rules, at + 1);
       });
     }
     return undefined;
@@ -44,7 +59,7 @@ export class AccessPolicy {
     }
   }
 
-  private passes(visit: Visit, rule: Rule): boolean | Promise<unknown> {
+  private passes(context: ExecutionContext, visit: Visit, rule: Rule): boolean | Promise<unknown> {
     const { account } = visit;
     switch (rule.kind) {
       case 'login':
@@ -56,6 +71,7 @@ export class AccessPolicy {
         return isActive && isStaff && !account?.narrowedTo;
       }
       case 'permission':
+        if (rule.object) return this.passesOn(context, visit, rule, rule.object);
         if (
           account &&
           this.permissions.areStored &&
@@ -63,15 +79,30 @@ export class AccessPolicy {
         ) {
           return rule.permissions[rule.any ? 'some' : 'every']((name) => holds(account, name));
         }
-        return this.askBackends(visit, rule.permissions, rule.any);
+        return meets(rule, (name) => visit.user.hasPerm(name));
       case 'test':
         return this.db.inContext(async () => rule.test(visit.user, visit.exchange.request));
     }
   }
 
-  private async askBackends({ user }: Visit, permissions: readonly string[], any: boolean): Promise<boolean> {
-    for (const name of permissions) if ((await user.hasPerm(name)) === any) return any;
-    return !any;
+  private async passesOn(
+    context: ExecutionContext,
+    visit: Visit,
+    rule: PermissionRule,
+    target: ObjectTarget,
+  ): Promise<boolean> {
+    const { isAuthenticated } = visit;
+    if (!isAuthenticated && !this.backends.all.some((backend) => backend.supportsAnonymousUser)) return false;
+    const object = await this.objects.load(context, target);
+    // The anonymous do not learn which objects exist.
+    if (!object && isAuthenticated) throw noSuchObject();
+    if (!object) return false;
+    const { user } = visit;
+    return meets(
+      rule,
+      async (name) =>
+        (rule.acceptGlobal !== false && (await user.hasPerm(name))) || user.hasPerm(name, object),
+    );
   }
 
   private denial(visit: Visit, rule: Rule): HttpException {
@@ -92,4 +123,12 @@ export class AccessPolicy {
 function holds(account: Account, permission: string): boolean {
   if (!account.isActive || account.narrowedTo?.includes(permission) === false) return false;
   return account.isSuperuser || account.held.includes(permission);
+}
+
+async function meets(
+  { permissions, any }: PermissionRule,
+  has: (name: string) => Promise<boolean>,
+): Promise<boolean> {
+  for (const name of permissions) if ((await has(name)) === any) return any;
+  return !any;
 }

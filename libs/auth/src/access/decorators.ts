@@ -1,23 +1,38 @@
+import type { EntityName } from '@mikro-orm/core';
 import { UseGuards } from '@nestjs/common';
 import { z } from 'zod';
+import type { ObjectTarget } from '../objects/guarded-objects.js';
+import type { PermissionMatchOptions } from '../objects/object-permissions.js';
 import { parseOptions } from '../options/parse-options.js';
 import { AccessGuard } from './access.guard.js';
 import { addMark, type Mark } from './marks.js';
 import { carrying, type Rule, type RuleDecorator, type RuleOptions, type UserTest } from './rule.js';
 
-export interface PermissionRuleOptions extends RuleOptions {
-  /** One of the permissions is enough. */
-  any?: boolean;
+export interface PermissionRuleOptions extends RuleOptions, PermissionMatchOptions {
+  /** Loads one object for `@GuardedObject()`, and lets a grant on that object pass too. It needs `objectBackend()`. */
+  object?: ObjectTarget;
 }
 
 const ruleOptions = z.strictObject({
   loginUrl: z.string().min(1).optional(),
   redirectFieldName: z.string().min(1).nullable().optional(),
 });
-const permissionRule = ruleOptions.extend({
-  permissions: z.array(z.string().min(1)).min(1, 'name at least one permission'),
-  any: z.boolean().default(false),
-});
+const permissionRule = ruleOptions
+  .extend({
+    permissions: z.array(z.string().min(1)).min(1, 'name at least one permission'),
+    any: z.boolean().default(false),
+    object: z
+      .strictObject({
+        entity: z.custom<EntityName<object>>((value) => Object(value) === value, 'give an entity'),
+        param: z.string().min(1).default('id'),
+      })
+      .optional(),
+    acceptGlobal: z.boolean().optional(),
+  })
+  .refine((rule) => rule.object ?? rule.acceptGlobal === undefined, {
+    path: ['acceptGlobal'],
+    message: 'it needs the option "object"',
+  });
 const testRule = ruleOptions.extend({
   test: z.custom<UserTest>((value) => typeof value === 'function', 'give a function'),
 });
@@ -42,6 +57,7 @@ export function LoginRequired(options?: RuleOptions): RuleDecorator {
  * Needs every permission given, or one of them with `{ any: true }`. A logged-in user without gets 403.
  *
  * @example PermissionRequired('polls.can_vote')
+ * @example PermissionRequired('polls.change_poll', { object: { entity: Poll, param: 'id' } })
  */
 export function PermissionRequired(
   perms: string | readonly string[],

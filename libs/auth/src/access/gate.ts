@@ -1,5 +1,6 @@
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
+import { GuardedObjects } from '../objects/guarded-objects.js';
 import { carrierOf } from '../requests/transport.js';
 import type { Visit } from '../requests/visit.js';
 import { Visits } from '../requests/visits.js';
@@ -21,6 +22,7 @@ export class Gate implements CanActivate {
     private readonly visits: Visits,
     private readonly policy: AccessPolicy,
     private readonly session: RequestSession,
+    private readonly objects: GuardedObjects,
     config: ApplicationConfig,
   ) {
     // Nest adds the `APP_GUARD`s only after it has built every provider, so this one is ahead of them.
@@ -42,22 +44,32 @@ export class Gate implements CanActivate {
     const carrier = carrierOf(context);
     if (!carrier) return !rules?.length;
     const visit = this.visits.open(carrier.request, carrier.response);
+    if (plan.objects.length > 0) this.objects.prepare(context, carrier.call, visit, plan.objects);
     const lookup = this.visits.identify(visit, plan.permissions);
-    return lookup ? lookup.then(() => this.decide(visit, plan, rules)) : this.decide(visit, plan, rules);
+    return lookup
+      ? lookup.then(() => this.decide(context, visit, plan, rules))
+      : this.decide(context, visit, plan, rules);
   }
 
-  private decide(visit: Visit, plan: AccessPlan, rules: readonly Rule[] | undefined): Verdict {
+  private decide(
+    context: ExecutionContext,
+    visit: Visit,
+    plan: AccessPlan,
+    rules: readonly Rule[] | undefined,
+  ): Verdict {
     this.session.expose(visit);
     const isAmbient = visit.proof === 'session' || visit.proof === 'ambient';
     if (plan.csrf === 'always' || (plan.csrf === 'ambient' && isAmbient))
       this.policy.refuseForgery(visit.exchange);
 
     // A class and its method each bring the guard, and a test must not run twice.
-    if (!rules || visit.cleared === rules) return true;
+    // One GraphQL request can call a handler for many objects, so there a pass holds only for the call.
+    const pass = plan.objects.length > 0 && rules === plan.rules ? context : rules;
+    if (!rules || visit.cleared === pass) return true;
     const clear = (): true => {
-      visit.cleared = rules;
+      visit.cleared = pass;
       return true;
     };
-    return this.policy.enforce(visit, rules)?.then(clear) ?? clear();
+    return this.policy.enforce(context, visit, rules)?.then(clear) ?? clear();
   }
 }

@@ -1,3 +1,5 @@
+import { Utils } from '@mikro-orm/core';
+import type { ObjectTarget } from '../objects/guarded-objects.js';
 import type { AnonymousUser } from '../users/anonymous-user.js';
 import type { User } from '../users/user.entity.js';
 
@@ -11,10 +13,18 @@ export interface RuleOptions {
 /** Only `true` passes. */
 export type UserTest = (user: User | AnonymousUser, request: unknown) => boolean | Promise<boolean>;
 
+export interface PermissionRule {
+  readonly kind: 'permission';
+  readonly permissions: readonly string[];
+  readonly any: boolean;
+  readonly object?: ObjectTarget;
+  readonly acceptGlobal?: boolean;
+}
+
 export type Rule = RuleOptions &
   (
     | { readonly kind: 'login' | 'staff' | 'session' }
-    | { readonly kind: 'permission'; readonly permissions: readonly string[]; readonly any: boolean }
+    | PermissionRule
     | { readonly kind: 'test'; readonly test: UserTest }
   );
 
@@ -37,6 +47,11 @@ export function isRuleDecorator(value: unknown): value is RuleDecorator {
 }
 
 export function describeRule(rule: Rule): string {
-  if (rule.kind === 'permission') return rule.permissions.join(rule.any ? ' or ' : ' and ');
+  if (rule.kind === 'permission') {
+    const names = rule.permissions.join(rule.any ? ' or ' : ' and ');
+    if (!rule.object) return names;
+    const only = rule.acceptGlobal === false ? ', not globally' : '';
+    return `${names} on ${Utils.className(rule.object.entity)} :${rule.object.param}${only}`;
+  }
   return rule.kind === 'test' ? `test ${rule.test.name || '(unnamed)'}` : rule.kind;
 }

@@ -2,14 +2,24 @@ import type { EntityName } from '@mikro-orm/core';
 import { z } from 'zod';
 import { ConfigurationError } from '../errors.js';
 import { parseOptions } from '../options/parse-options.js';
+import type { User } from '../users/user.entity.js';
 
 export const ACTIONS = ['add', 'change', 'delete', 'view'] as const;
+
+/** The objects on which a user holds a permission: a MikroORM condition, `true` for all or `false` for none. */
+export type ObjectRule = (user: User) => object | boolean | Promise<object | boolean>;
 
 export interface ModelOptions {
   /** Needed for the admin and for permissions on single objects. */
   entity?: EntityName<object>;
   /** Codenames and their descriptions, beyond add, change, delete and view. */
   permissions?: Readonly<Record<string, string>>;
+  /**
+   * Grants on objects that follow from their data, by codename. They need `entity` and `objectBackend()`.
+   *
+   * @example { change_story: (user) => ({ author: user }) }
+   */
+  rules?: Readonly<Record<string, ObjectRule>>;
 }
 
 export interface Model {
@@ -19,6 +29,8 @@ export interface Model {
   readonly entity: EntityName<object> | undefined;
   /** Each codename, with its description. */
   readonly permissions: ReadonlyMap<string, string>;
+  /** By codename. */
+  readonly rules: ReadonlyMap<string, ObjectRule>;
 }
 
 type Codename<Models> = {
@@ -58,6 +70,12 @@ const schema = z.strictObject({
       permissions: z
         .record(z.string().regex(/^[^\s\p{Cc}]{1,100}$/u), z.string().min(1).max(255))
         .default({}),
+      rules: z
+        .record(
+          z.string(),
+          z.custom<ObjectRule>((value) => typeof value === 'function', 'give a function'),
+        )
+        .default({}),
     }),
   ),
 });
@@ -75,19 +93,28 @@ export function defineApp<const Label extends string, const Models extends Recor
 ): App<Label, Codename<Models>> {
   const where = `defineApp('${label}')`;
   const parsed = parseOptions(where, schema, { label, models });
-  const declared = Object.entries(parsed.models).map(([key, { entity, permissions: custom }]): Model => {
-    const name = key.toLowerCase();
-    const spoken = key.replace(/(?<=\p{Ll})(?=\p{Lu})|_/gu, ' ').toLowerCase();
-    const permissions = new Map(ACTIONS.map((action) => [`${action}_${name}`, `Can ${action} ${spoken}`]));
-    for (const [codename, description] of Object.entries(custom)) {
-      if (permissions.has(codename)) {
-        throw new ConfigurationError(
-          `${where}: every model has "${codename}" already. Remove it from "${key}".`,
-        );
+  const declared = Object.entries(parsed.models).map(
+    ([key, { entity, permissions: custom, rules }]): Model => {
+      const name = key.toLowerCase();
+      const spoken = key.replace(/(?<=\p{Ll})(?=\p{Lu})|_/gu, ' ').toLowerCase();
+      const permissions = new Map(ACTIONS.map((action) => [`${action}_${name}`, `Can ${action} ${spoken}`]));
+      for (const [codename, description] of Object.entries(custom)) {
+        if (permissions.has(codename)) {
+          throw new ConfigurationError(
+            `${where}: every model has "${codename}" already. Remove it from "${key}".`,
+          );
+        }
+        permissions.set(codename, description);
       }
-      permissions.set(codename, description);
-    }
-    return { appLabel: label, name, entity, permissions };
-  });
+      for (const codename of Object.keys(rules)) {
+        if (entity && permissions.has(codename)) continue;
+        const fix = entity
+          ? `Use one of ${[...permissions.keys()].join(', ')}.`
+          : 'Give the model its entity.';
+        throw new ConfigurationError(`${where}: "${key}" cannot have a rule for "${codename}". ${fix}`);
+      }
+      return { appLabel: label, name, entity, permissions, rules: new Map(Object.entries(rules)) };
+    },
+  );
   return new App(label, declared);
 }

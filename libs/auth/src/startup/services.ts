@@ -15,6 +15,12 @@ import { Identities } from '../identities/identities.js';
 import { Counters } from '../lockout/counters.js';
 import { Lockout } from '../lockout/lockout.js';
 import { Messages } from '../messages/messages.js';
+import { GuardedObjects } from '../objects/guarded-objects.js';
+import { ObjectFilter } from '../objects/object-filter.js';
+import { ObjectGrants } from '../objects/object-grants.js';
+import { ObjectPermissions } from '../objects/object-permissions.js';
+import { ObjectTypes } from '../objects/object-types.js';
+import { OrphanedGrants } from '../objects/orphaned-grants.js';
 import { DependentsSubscriber } from '../permissions/dependents.subscriber.js';
 import { JoinRowsSubscriber } from '../permissions/join-rows.subscriber.js';
 import { PermissionCatalogue } from '../permissions/permission-catalogue.js';
@@ -58,6 +64,12 @@ export const services: readonly Type[] = [
   Counters,
   Lockout,
   Messages,
+  GuardedObjects,
+  ObjectFilter,
+  ObjectGrants,
+  ObjectPermissions,
+  ObjectTypes,
+  OrphanedGrants,
   DependentsSubscriber,
   JoinRowsSubscriber,
   PermissionCatalogue,

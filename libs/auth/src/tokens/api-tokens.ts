@@ -4,6 +4,7 @@ import { Database } from '../database/database.js';
 import { digest, newSecret } from '../database/secret.js';
 import { storable } from '../database/sql.js';
 import { PermissionDenied, ValidationFailed } from '../errors.js';
+import { ObjectGrants } from '../objects/object-grants.js';
 import { PermissionCatalogue } from '../permissions/permission-catalogue.js';
 import { stateOf } from '../users/user-state.js';
 import type { User } from '../users/user.entity.js';
@@ -51,6 +52,7 @@ export class ApiTokens {
     private readonly db: Database,
     private readonly catalogue: PermissionCatalogue,
     private readonly audit: AuditTrail,
+    private readonly objectGrants: ObjectGrants,
   ) {
     this.table = db.table(ApiToken);
   }
@@ -112,9 +114,10 @@ export class ApiTokens {
     if (!Array.isArray(permissions))
       throw ValidationFailed.of('permissions', 'invalid', 'Give a list of permissions.');
     const known = await this.catalogue.names();
+    const onObjects = await this.objectGrants.heldSomewhere(user);
     const names = [...new Set<string>(permissions)].sort();
     for (const name of names) {
-      if (known.has(name) && (await user.hasPerm(name))) continue;
+      if (known.has(name) && (onObjects.has(name) || (await user.hasPerm(name)))) continue;
       throw ValidationFailed.of(
         'permissions',
         'not_held',
