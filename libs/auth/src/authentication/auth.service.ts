@@ -96,6 +96,9 @@ export class AuthService {
     const visit = request ? await this.visits.identified(request) : undefined;
     await this.savePassword(user, raw);
     if (visit) await this.session.renew(visit, user);
+    if (visit?.proof === 'ambient' && visit.user instanceof User && visit.user.id === user.id) {
+      await this.backends.named(visit.user.backend ?? '')?.renew?.(request, user);
+    }
     await this.sessions.endAll(user, { except: request });
   }
 

@@ -53,6 +53,8 @@ export interface BuiltInBackend extends AuthBackend {
   readonly ambient?: boolean | ((request: unknown) => boolean);
   /** Called at logout and before each login, whoever the user is. */
   logout?(request: unknown): Promise<void>;
+  /** Called on the backend that proved the request, once its user has changed their own password. */
+  renew?(request: unknown, user: User): Promise<void>;
   /** Set by a single sign-on backend: the text of its button on the login page. */
   readonly signOn?: { readonly label: string };
 }

@@ -23,9 +23,14 @@ export function isDatabaseOutage(error: unknown): error is Error {
   return fromDriver && isOutage(error);
 }
 
-/** MikroORM 6 starts its messages with the statement, values and all. This is the rest. */
+/**
+ * The server's reason alone. MikroORM 6 puts the statement before it, values and all, and both lines add the
+ * server's detail, which may quote a whole row.
+ */
 export function reasonOf(error: Error): string {
-  return error.message.split(' - ').at(-1) || codeOf(error);
+  const { detail, hint } = error as { detail?: string; hint?: string };
+  const message = error.message.replace(`\n - hint: ${hint}`, '').replace(`\n - detail: ${detail}`, '');
+  return message.split(' - ').at(-1) || codeOf(error);
 }
 
 function stackOf(error: unknown): string {

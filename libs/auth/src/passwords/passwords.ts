@@ -78,6 +78,11 @@ export class Passwords {
     }
   }
 
+  /** Whether one of this app's hashers reads the format. */
+  recognizes(encoded: string): boolean {
+    return this.hasherOf(encoded) !== undefined;
+  }
+
   /** Whether this is an MD5, SHA-1 or crypt hash, which a thief of the table would soon break. */
   isWeak(encoded: string): boolean {
     return isLegacyHash(encoded);

@@ -10,7 +10,7 @@ import { authEntities } from './auth-entities.js';
 import { Ddl } from './ddl.js';
 import { OWN_PREFIX } from './own-tables.js';
 import { SCHEMA_VERSION, SchemaVersion } from './schema-version.entity.js';
-import { readTables, type StoredTable } from './stored-tables.js';
+import { readTables, type StoredColumn, type StoredTable } from './stored-tables.js';
 import { columnName, shapeProblems } from './table-shape.js';
 
 const ENTITIES = authEntities.map((schema) => schema.meta.class as EntityClass<object>);
@@ -45,6 +45,11 @@ export class Schema {
     const columns = this.stored.get(this.db.table(entity))?.columns;
     const column = prop && columns?.find(({ name }) => name === columnName(prop));
     return (column ? column.length : prop?.length) ?? Infinity;
+  }
+
+  /** The columns of the entity's table as they are, with any that a Django site has added. */
+  columnsOf(entity: EntityClass<object>): readonly StoredColumn[] {
+    return this.stored.get(this.db.table(entity))?.columns ?? [];
   }
 
   /** Asks for django-guardian's tables, which a Django site otherwise does not get from us. */
@@ -156,7 +161,8 @@ export class Schema {
     return rows.length > 0 ? [] : [`create schema ${quote(name)}`];
   }
 
-  private djangoTable(name: string): string {
+  /** One of Django's other tables, quoted, in the users' schema. */
+  djangoTable(name: string): string {
     const schema = this.db.schemaOf(User);
     return (schema ? `${quote(schema)}.` : '') + quote(name);
   }
