@@ -54,6 +54,8 @@ export class LockedOut extends HttpException {
 export interface FieldError {
   code: string;
   message: string;
+  /** The values in the message, for a translation to use. */
+  params?: Record<string, string | number>;
 }
 
 /** 400, with the errors of each field. */

@@ -21,7 +21,7 @@ export { AuthEvents } from './events/auth-events.js';
 export { Identities, type OutsideProfile } from './identities/identities.js';
 export { Identity, MirroredGroup, MirroredMembership } from './identities/identity.entities.js';
 export { foldName, networkOf } from './lockout/lock-keys.js';
-export { Messages, type TakenMessage } from './messages/messages.js';
+export { Messages, type QueuedMessage } from './messages/messages.js';
 export { ObjectGrants } from './objects/object-grants.js';
 export { type ObjectType, ObjectTypes } from './objects/object-types.js';
 export { OrphanedGrants } from './objects/orphaned-grants.js';

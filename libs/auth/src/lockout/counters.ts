@@ -82,6 +82,7 @@ export class Counters {
       `delete from ${this.table} where key in (select key from ${this.table} where account = ? order by key for update)
        returning count > 0 and expires_at > now() as running`,
       [digest(account)],
+      this.db.ambient(),
     );
     return rows.some((row) => row.running);
   }

@@ -1,13 +1,13 @@
 import { Injectable } from '@nestjs/common';
 import { Database } from '../database/database.js';
-import { storable } from '../database/sql.js';
+import { sqlArray, storable } from '../database/sql.js';
 import { managerOf } from '../users/user-state.js';
-import { User } from '../users/user.entity.js';
+import type { User } from '../users/user.entity.js';
 import { Message } from './message.entity.js';
 
 const MAX_LENGTH = 10_000;
 
-export interface TakenMessage {
+export interface QueuedMessage {
   readonly id: number;
   readonly text: string;
 }
@@ -26,24 +26,26 @@ export class Messages {
   }
 
   /** Removes and returns them, oldest first. Of two concurrent readers, only one gets each. */
-  async take(user: User): Promise<TakenMessage[]> {
-    const rows = await this.db.query<{ id: string; text: string }>(
-      `with taken as (delete from ${this.db.table(Message)} where user_id = ? returning id, text)
-       select * from taken order by id`,
-      [user.id],
-      this.db.ambient(),
-    );
-    return rows.map(({ id, text }) => ({ id: Number(id), text }));
+  take(user: User): Promise<QueuedMessage[]> {
+    return this.select(`delete from ${this.db.table(Message)} where user_id = ? returning id, text`, [
+      user.id,
+    ]);
   }
 
-  /** Puts back, in their old places, messages that a page took but did not show. */
-  async restore(user: User, messages: readonly TakenMessage[]): Promise<void> {
-    if (messages.length === 0) return;
-    await this.db.query(
-      `insert into ${this.db.table(Message)} (id, user_id, text)
-       select m.id, u.id, m.text from json_to_recordset(?::json) as m(id bigint, text text)
-       join ${this.db.table(User)} u on u.id = ?`,
-      [JSON.stringify(messages), user.id],
-    );
+  /** Returns them and leaves them queued. A page then claims those that it shows. */
+  peek(user: User): Promise<QueuedMessage[]> {
+    return this.select(`select id, text from ${this.db.table(Message)} where user_id = ?`, [user.id]);
+  }
+
+  /** Removes those messages, and returns the ones that no other reader took first. */
+  claim(user: User, ids: readonly number[]): Promise<QueuedMessage[]> {
+    const sql = `delete from ${this.db.table(Message)} where user_id = ? and id = any(?::bigint[]) returning id, text`;
+    return this.select(sql, [user.id, sqlArray(ids)]);
+  }
+
+  private async select(source: string, params: unknown[]): Promise<QueuedMessage[]> {
+    const sql = `with found as (${source}) select * from found order by id`;
+    const rows = await this.db.query<{ id: string; text: string }>(sql, params, this.db.ambient());
+    return rows.map(({ id, text }) => ({ id: Number(id), text }));
   }
 }

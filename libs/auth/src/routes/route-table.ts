@@ -38,10 +38,15 @@ export class RouteTable {
 
   /** Call it only once the app is initialised: `main.ts` sets the global prefix late. */
   get all(): readonly Route[] {
-    return (this.routes ??= this.classes
+    return (this.routes ??= this.scan());
+  }
+
+  /** The routes as they stand now, for a module's `configure`, where they can still change. */
+  scan(): Route[] {
+    return this.classes
       .all()
       .filter((found) => found.isController)
-      .flatMap((found) => found.methods.flatMap((key) => this.routesOf(found, key))));
+      .flatMap((found) => found.methods.flatMap((key) => this.routesOf(found, key)));
   }
 
   private routesOf({ type: controller, module = Object }: HostClass, key: string): Route[] {

@@ -15,6 +15,7 @@ export class Urls {
   readonly basePath: string;
   /** Those of the options, and the site's own. */
   readonly trustedOrigins: readonly string[];
+  private readonly defined = new Map<string, string>();
 
   constructor(
     private readonly settings: AuthSettings,
@@ -36,9 +37,14 @@ export class Urls {
     return this.settings.loginRedirectUrl ?? this.named('profile') ?? this.prefixed('/accounts/profile/');
   }
 
+  /** Gives a name to a route that has no `@NamedRoute`: a host's own, which stands in for one of ours. */
+  define(name: string, path: string): void {
+    this.defined.set(name, path);
+  }
+
   /** The path of the handler with that `@NamedRoute`, with a last slash and its `:params` filled in. */
   named(name: string, params: Record<string, string | number> = {}): string | undefined {
-    const path = this.routes.all.find((route) => route.name === name)?.path;
+    const path = this.defined.get(name) ?? this.routes.all.find((route) => route.name === name)?.path;
     const filled = path?.replace(/:(\w+)/g, (_, key: string) => encodeURIComponent(params[key] ?? ''));
     return filled && `${this.basePath}${filled.replace(/\/+$/, '')}/`;
   }
