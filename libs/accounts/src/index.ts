@@ -1,4 +1,17 @@
+export { AccountsModule } from './accounts.module.js';
 export type { Choice, Field, Fields } from './forms/field.js';
 export type { FieldView, FormView } from './forms/form-view.js';
 export { Form, type FormContext, type FormError, type FormErrors } from './forms/form.js';
+export { type FormOptions, Forms } from './forms/forms.js';
 export type { Catalogue, Translator } from './languages/translator.js';
+export { AuthenticationForm } from './login/authentication.form.js';
+export type { AccountsAsyncOptions, AccountsOptions, AccountsRoutes } from './options/accounts-options.js';
+export { AdminPasswordChangeForm } from './passwords/admin-password-change.form.js';
+export { PasswordChangeForm } from './passwords/password-change.form.js';
+export { SetPasswordForm } from './passwords/set-password.form.js';
+export { PasswordResetForm } from './reset/password-reset.form.js';
+export type { TokenGenerator } from './reset/token-generator.js';
+export { SignupForm } from './signup/signup.form.js';
+export { TokenCreationForm } from './tokens/token-creation.form.js';
+export { UserChangeForm } from './users/user-change.form.js';
+export { UserCreationForm } from './users/user-creation.form.js';

@@ -33,6 +33,8 @@ export interface Field {
   readonly initial?: string | number | boolean | readonly string[] | null;
   /** Default: 1,000 characters, and 100,000 for a `textarea`. A password may have 64 KiB. */
   readonly maxLength?: number;
+  /** `false` keeps the spaces around a text. */
+  readonly trim?: boolean;
   readonly choices?: readonly Choice[];
   readonly autocomplete?: string;
   /** The name of a field that this one must repeat. A client that sends that field alone passes. */

@@ -1,4 +1,5 @@
-import type { Abstract, Type } from '@nestjs/common';
+import type { Abstract, HttpException, Type } from '@nestjs/common';
+import { type FieldError, LockedOut, LoginRefused, type User, ValidationFailed } from '#auth';
 import type { TextValues, Translator } from '../languages/translator.js';
 import type { Fields } from './field.js';
 import { type FormView, viewForm } from './form-view.js';
@@ -17,6 +18,8 @@ export const WHOLE_FORM = '__all__';
 /** What `Forms.create` gives a form. */
 export interface FormContext {
   readonly request: object | undefined;
+  /** The user whom the form changes. */
+  readonly user?: User;
   readonly translator: Translator;
   readonly inject: <T>(token: Type<T> | Abstract<T> | string | symbol) => T;
 }
@@ -30,12 +33,13 @@ export abstract class Form<Data extends object = object> {
   private input: Readonly<Record<string, unknown>> | undefined;
   private cleaned: Record<string, unknown> | undefined;
   private declared: Promise<Fields> | undefined;
+  private refusal: HttpException | undefined;
 
   constructor(protected readonly context: FormContext) {}
 
   protected abstract fields(): Fields | Promise<Fields>;
 
-  /** Runs once every field is valid by itself. Reads `data`, and refuses with `addError`. */
+  /** Runs once every field is valid by itself. Reads `data`, and refuses with `addError` or `ValidationFailed`. */
   protected clean(): void | Promise<void> {
     // Nothing to check by default.
   }
@@ -71,7 +75,7 @@ export abstract class Form<Data extends object = object> {
     if (this.hasErrors) return false;
 
     this.cleaned = cleaned;
-    await this.clean();
+    await this.attempt(() => this.clean());
     return this.isValid;
   }
 
@@ -88,13 +92,53 @@ export abstract class Form<Data extends object = object> {
 
   /**
    * @param field A field's name, or null for the form as a whole.
-   * @param message A catalogue key or plain text. Default: the catalogue's `error.<code>`.
+   * @param message A catalogue key or plain text. Default: the catalogue's `error.<field>.<code>` or `error.<code>`.
    */
-  addError(field: string | null, code: string, message = `error.${code}`, values?: TextValues): void {
+  addError(field: string | null, code: string, message?: string, values?: TextValues): void {
+    const { translator } = this.context;
+    const own = message === undefined ? translator.find(`error.${field}.${code}`, values) : undefined;
     (this.errors[field ?? WHOLE_FORM] ??= []).push({
       code,
-      message: this.context.translator.text(message, values),
+      message: own ?? translator.text(message ?? `error.${code}`, values),
     });
+  }
+
+  /** Adds an error that a service found, in the catalogue's words if it has some for that code. */
+  private addProblem(field: string, { code, message, params }: FieldError): void {
+    const find = (key: string): string | undefined => this.context.translator.find(`error.${key}`, params);
+    // The catalogue's text for the catch-all code would say less than the service's own.
+    const translated = find(`${field}.${code}`) ?? (code === 'invalid' ? undefined : find(code));
+    (this.errors[field] ??= []).push({ code, message: translated ?? message });
+  }
+
+  /** Runs `work`, such as `save`. A refusal that the user can act on becomes the form's errors, and undefined. */
+  async attempt<T>(work: () => T | Promise<T>): Promise<T | undefined> {
+    try {
+      return await work();
+    } catch (error) {
+      if (error instanceof ValidationFailed) {
+        for (const [field, problems] of Object.entries(error.errors))
+          for (const problem of problems) this.addProblem(field, problem);
+      } else if (error instanceof LockedOut) {
+        const duration = this.context.translator.duration(error.retryAfter);
+        this.addError(null, 'locked_out', undefined, { duration });
+        this.refusal = error;
+      } else if (error instanceof LoginRefused) {
+        this.addProblem(WHOLE_FORM, error);
+        this.refusal = new LoginRefused(
+          error.code,
+          this.errors[WHOLE_FORM]?.at(-1)?.message ?? error.message,
+        );
+      } else {
+        throw error;
+      }
+      return undefined;
+    }
+  }
+
+  /** What to throw for a JSON client: 400 with the errors, 401 for a refused login, or 429 for a lockout. */
+  toException(): HttpException {
+    return this.refusal ?? new ValidationFailed(this.errors);
   }
 
   /** What a template shows: labels, typed values (never a password) and errors. */
@@ -108,11 +152,19 @@ export abstract class Form<Data extends object = object> {
       throw new Error(`${this.constructor.name} cannot be saved: it did not pass validate().`);
   }
 
-  private get hasErrors(): boolean {
+  /** The user whom the form changes, for a form that needs one. */
+  protected get subject(): User {
+    if (this.context.user) return this.context.user;
+    throw new Error(
+      `${this.constructor.name} needs a user: forms.create(${this.constructor.name}, { user }).`,
+    );
+  }
+
+  get hasErrors(): boolean {
     return Object.keys(this.errors).length > 0;
   }
 
-  private declaredFields(): Promise<Fields> {
+  protected declaredFields(): Promise<Fields> {
     return (this.declared ??= Promise.resolve(this.fields()));
   }
 }

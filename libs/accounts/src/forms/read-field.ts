@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { MAX_PASSWORD_BYTES } from '#auth';
 import type { TextValues } from '../languages/translator.js';
 import { type Field, isRequired } from './field.js';
 
@@ -11,7 +12,6 @@ export interface Problem {
 
 export type Reading = { readonly value: unknown } | { readonly problems: readonly Problem[] };
 
-const MAX_PASSWORD_BYTES = 64 * 1024;
 const TICKED: readonly unknown[] = [true, 'on', 'true', '1'];
 const UNTICKED: readonly unknown[] = [undefined, null, false, '', 'off', 'false', '0'];
 // PostgreSQL refuses NUL, and would store half a surrogate pair as another character.
@@ -84,7 +84,7 @@ function readPassword(raw: unknown): Reading {
 
 function readText(field: Field, raw: unknown): Reading {
   if (typeof raw !== 'string' || UNSTORABLE.test(raw)) return refuse('invalid');
-  const value = field.widget === 'textarea' ? raw : raw.trim();
+  const value = (field.trim ?? field.widget !== 'textarea') ? raw.trim() : raw;
   const max = field.maxLength ?? (field.widget === 'textarea' ? 100_000 : 1000);
   // PostgreSQL counts code points, of which each takes one or two of a string's units.
   if (value.length > 2 * max || Array.from(value).length > max) return refuse('too_long', { max });

@@ -32,8 +32,7 @@ describe('Languages', () => {
   });
 
   it("prefers the host's texts, and fills gaps from the base language, then the default one", () => {
-    const languages = new Languages();
-    languages.configure({
+    const languages = new Languages({
       defaultLanguage: 'fr',
       translations: { 'de-CH': { 'login.title': 'Grüezi' }, nl: { 'login.title': 'Inloggen' } },
     });
@@ -47,8 +46,7 @@ describe('Languages', () => {
   });
 
   it('offers only the listed languages', () => {
-    const languages = new Languages();
-    languages.configure({ languages: ['en', 'de'] });
+    const languages = new Languages({ languages: ['en', 'de'] });
     expect(languages.choose('fr, de;q=0.5').language).toBe('de');
   });
 

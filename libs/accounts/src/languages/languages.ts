@@ -23,16 +23,12 @@ const MAX_HEADER_LENGTH = 256;
 export class Languages {
   private readonly shipped = [builtInCatalogues];
   private readonly translators = new Map<string, Translator>();
-  private options: LanguageOptions = {};
+
+  constructor(private readonly options: LanguageOptions = {}) {}
 
   /** Adds the texts of another of our modules. The host's texts win over them. */
   add(catalogues: Catalogues): void {
     this.shipped.push(catalogues);
-    this.translators.clear();
-  }
-
-  configure(options: LanguageOptions): void {
-    this.options = options;
     this.translators.clear();
   }
 

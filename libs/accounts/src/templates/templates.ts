@@ -10,19 +10,16 @@ const TRANSLATOR = Symbol('translator');
 
 /** Finds Liquid templates by name, in the host's folders first, and renders them. */
 export class Templates {
-  private hostFolders: readonly string[] = [];
   private readonly engines = new Map<'html' | 'text', Liquid>();
 
-  constructor(private readonly ownFolders: string[]) {}
+  constructor(
+    private readonly ownFolders: string[],
+    private readonly hostFolders: readonly string[] = [],
+  ) {}
 
   /** Adds the templates of another of our modules. */
   addFolder(folder: string): void {
     this.ownFolders.push(folder);
-    this.engines.clear();
-  }
-
-  useHostFolders(folders: readonly string[]): void {
-    this.hostFolders = folders;
     this.engines.clear();
   }
 
