@@ -18,7 +18,12 @@ type Side = Collection<Row, Row> & { removeWithoutPropagation(item: Row): void }
  */
 @Injectable()
 export class JoinRowsSubscriber implements EventSubscriber {
-  constructor(private readonly db: Database) {}
+  constructor(private readonly db: Database) {
+    // It also takes that `id` for an order, which it keeps by writing every row again, even one revoked meanwhile.
+    for (const entity of [User, Group]) {
+      for (const relation of db.metadata(entity).relations) relation.fixedOrder = false;
+    }
+  }
 
   async onFlush({ em, uow }: FlushEventArgs): Promise<void> {
     const changed = new Set(uow.getCollectionUpdates() as unknown as Side[]);

@@ -4,7 +4,8 @@ import { type AuthEntityOptions, parseLayout } from './layout.js';
 import { ownTables } from './own-tables.js';
 
 /**
- * `authEntities` for other table or schema names.
+ * `authEntities` for other table or schema names. MikroORM keeps a class's relations on the class, so the apps that run
+ * in one process at one time need the same names.
  *
  * @example defineAuthEntities({ tables: { user: 'people_member' }, userColumn: 'member_id' })
  */

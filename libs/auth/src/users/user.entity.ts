@@ -1,3 +1,4 @@
+import { inspect, type InspectOptions } from 'node:util';
 import { Collection, type EntityManager, EntityRepositoryType, type Hidden, type Opt } from '@mikro-orm/core';
 import { checkPassword, isUsablePassword, makePassword, makeUnusablePassword } from '../passwords/index.js';
 import type { Group } from '../permissions/group.entity.js';
@@ -130,6 +131,15 @@ class AuthUser {
 
   toString(): string {
     return this.username;
+  }
+
+  /**
+   * MikroORM's own would print the hash.
+   *
+   * @internal
+   */
+  [inspect.custom](depth: number, options: InspectOptions): string {
+    return `User ${inspect(Object.fromEntries(Object.entries(this)), { ...options, depth })}`;
   }
 }
 
