@@ -48,11 +48,18 @@ export { NamedRoute, type Route, RouteTable } from './routes/route-table.js';
 export { Urls } from './routes/urls.js';
 export { Schema } from './schema/schema.js';
 export type { StoredColumn } from './schema/stored-tables.js';
+export { SessionStore } from './sessions/session-store.js';
 export { Session } from './sessions/session.entity.js';
 export { SchemaStep, Startup } from './startup/startup.js';
 export { Sweeper } from './startup/sweeper.js';
 export { ApiToken } from './tokens/api-token.entity.js';
 export { ResetLink } from './tokens/reset-link.entity.js';
-export { isValidUsername, MAX_USERNAME_LENGTH, normalizeEmail, normalizeUsername } from './users/identity.js';
+export {
+  isEmailAddress,
+  isValidUsername,
+  MAX_USERNAME_LENGTH,
+  normalizeEmail,
+  normalizeUsername,
+} from './users/identity.js';
 export { requireValidUsername } from './users/user-creator.js';
 export { isSearchable, sameLetters, UserFinder } from './users/user-finder.js';

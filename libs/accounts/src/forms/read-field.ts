@@ -1,5 +1,4 @@
-import { z } from 'zod';
-import { MAX_PASSWORD_BYTES } from '#auth';
+import { isEmailAddress, MAX_PASSWORD_BYTES } from '#auth';
 import type { TextValues } from '../languages/translator.js';
 import { type Field, isRequired } from './field.js';
 
@@ -16,10 +15,6 @@ const TICKED: readonly unknown[] = [true, 'on', 'true', '1'];
 const UNTICKED: readonly unknown[] = [undefined, null, false, '', 'off', 'false', '0'];
 // PostgreSQL refuses NUL, and would store half a surrogate pair as another character.
 const UNSTORABLE = /[\0\p{Surrogate}]/u;
-// Wide on purpose: addresses in any script exist. What could add a header or a recipient does not pass.
-const emailSchema = z.email({
-  pattern: /^[^\s\p{Cc}@<>(),;:"\\[\]]+@[\p{L}\p{M}\p{N}-]+(\.[\p{L}\p{M}\p{N}-]+)*$/u,
-});
 
 const refuse = (code: string, values?: TextValues): Reading => ({ problems: [{ code, values }] });
 
@@ -90,7 +85,7 @@ function readText(field: Field, raw: unknown): Reading {
   if (value.length > 2 * max || Array.from(value).length > max) return refuse('too_long', { max });
   if (value === '') return { value };
 
-  if (field.widget === 'email' && !emailSchema.safeParse(value).success) return refuse('invalid_email');
+  if (field.widget === 'email' && !isEmailAddress(value)) return refuse('invalid_email');
   if (field.widget === 'select' && !field.choices?.some((choice) => choice.value === value)) {
     return refuse('invalid_choice');
   }

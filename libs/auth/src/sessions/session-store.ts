@@ -47,7 +47,7 @@ export class SessionStore {
   }
 
   /** Also sets the user's last login. */
-  async create(exchange: Exchange, session: NewSession): Promise<FoundSession> {
+  async create(exchange: Pick<Exchange, 'header' | 'address'>, session: NewSession): Promise<FoundSession> {
     const { secret, user, backend = '', backendStamp = '', data, persistent, maxAge, replaces } = session;
     const userId = user?.id ?? null;
     const now = new Date();
