@@ -35,6 +35,7 @@ export {
   isUsablePassword,
   makeUnusablePassword,
   MAX_PASSWORD_BYTES,
+  passwordOptionsSchema,
   Passwords,
 } from './passwords/index.js';
 export { ACTIONS, type Model } from './permissions/define-app.js';
