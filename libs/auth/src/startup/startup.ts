@@ -49,7 +49,7 @@ export class Startup implements OnModuleInit {
     } catch (error) {
       if (!(error instanceof Unavailable)) throw error;
       throw new ConfigurationError(
-        `AuthModule cannot reach the database: ${messageOf(error.cause)}. Start it, or correct MikroORM's clientUrl.`,
+        `AuthModule cannot reach the database: ${messageOf(error.cause)}. Start it, or correct its address (MikroORM's clientUrl, or DATABASE_URL).`,
       );
     }
   }

@@ -1,8 +1,10 @@
+import { Utils } from '@mikro-orm/core';
 import { MikroOrmModule } from '@mikro-orm/nestjs';
 import type { DynamicModule } from '@nestjs/common';
 import { authEntities, AuthModule, codeOf } from '#auth';
 import { Refusal, UsageError } from '../command.js';
 
+const CONNECT_TIMEOUT_MS = 15_000;
 const TEN_YEARS = 3650 * 86_400;
 
 class StandaloneModule {}
@@ -16,6 +18,7 @@ export async function standaloneModule(env: NodeJS.ProcessEnv): Promise<DynamicM
       await MikroOrmModule.forRoot({
         driver: await loadDriver(),
         clientUrl,
+        driverOptions: driverOptions(clientUrl),
         entities: [...authEntities],
         // A mistyped name must not create a database.
         ensureDatabase: false,
@@ -40,13 +43,25 @@ function databaseUrl(env: NodeJS.ProcessEnv): string {
       'DATABASE_URL refers to another variable, which is not expanded. Write the value out.',
     );
   }
-  if (!/^postgres(ql)?:\/\//.test(url) || !URL.canParse(url) || new URL(url).pathname.length < 2) {
+  if (!isWellFormed(url)) {
     throw new UsageError(
       'DATABASE_URL must look like postgresql://user:password@host:5432/database. ' +
         'In the password, write # as %23, / as %2F, ? as %3F and % as %25.',
     );
   }
   return url;
+}
+
+function isWellFormed(url: string): boolean {
+  const hasStrayPercent = /%(?![\da-f]{2})/i.test(url);
+  if (!/^postgres(ql)?:\/\//.test(url) || !URL.canParse(url) || hasStrayPercent) return false;
+  return new URL(url).pathname.length > 1;
+}
+
+/** MikroORM drops the URL's parameters, and so would connect in clear in spite of `sslmode`. The driver reads them. */
+function driverOptions(connectionString: string): Record<string, unknown> {
+  const connection = { connectionString, connectionTimeoutMillis: CONNECT_TIMEOUT_MS };
+  return Utils.getORMVersion().startsWith('6.') ? { connection } : connection;
 }
 
 async function loadDriver() {

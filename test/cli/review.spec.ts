@@ -1,0 +1,185 @@
+import { All, Controller, Get, Injectable, Post, UseGuards } from '@nestjs/common';
+import { APP_GUARD } from '@nestjs/core';
+import {
+  AuthModule,
+  type AuthOptions,
+  CsrfExempt,
+  defineApp,
+  LoginRequired,
+  LoginRequiredGuard,
+  PasswordAuthGuard,
+  Permission,
+  PermissionRequired,
+  Public,
+  StaffRequired,
+  UserPassesTest,
+} from 'nestjs-contrib-auth';
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { cheapHasher, startApp, type TestApp } from '../support/app.js';
+import { type CliOptions, runCli } from '../support/cli.js';
+import { freePort } from '../support/postgres.js';
+
+@Injectable()
+class KeyGuard {
+  canActivate = () => true;
+}
+
+const isWeekday = () => true;
+
+@Controller('polls')
+@LoginRequired()
+class PollsController {
+  @Get() @Public() list() {}
+  @Post(':id/vote') @PermissionRequired(['polls.can_vote', 'polls.change_poll'], { any: true }) vote() {}
+  @Get('today') @UserPassesTest(isWeekday) today() {}
+}
+
+@Controller()
+class OtherController {
+  @Get('health') health() {}
+  @All('hook') @CsrfExempt() @UseGuards(KeyGuard) hook() {}
+  @Post('login') @UseGuards(PasswordAuthGuard) login() {}
+  @Get('mine') @UseGuards(LoginRequiredGuard) mine() {}
+  @Get('lifted') @Public() @UseGuards(LoginRequiredGuard) lifted() {}
+}
+
+const imports = [
+  AuthModule.forFeature(defineApp('polls', { poll: { permissions: { can_vote: 'Can vote' } } })),
+];
+const controllers = [PollsController, OtherController];
+
+let site: TestApp;
+beforeAll(async () => {
+  site = await startApp({ imports, controllers });
+});
+afterAll(() => site.close());
+
+const cli = (args: string[], app?: CliOptions['app']) => runCli(args, { database: site.database, app });
+
+describe('routes', () => {
+  const routes = (flags: string[], app: CliOptions['app'] = {}) =>
+    cli(['routes', ...flags], { imports, controllers, ...app });
+  const listed = async (flags: string[], app?: CliOptions['app']): Promise<any[]> =>
+    JSON.parse((await routes(['--json', ...flags], app)).stdout);
+  const rulesAt = async (path: string, flags: string[], app: CliOptions['app']) =>
+    (await listed(flags, app)).find((route) => route.path === path).rules;
+
+  it('prints each route with its rules, and needs no database', async () => {
+    const database = { url: `postgresql://127.0.0.1:${await freePort()}/none` };
+    const { status, stdout } = await runCli(['routes'], { database, app: { imports, controllers } });
+    expect(status).toBe(0);
+    expect(stdout.split('\n')).toEqual([
+      'METHOD  PATH             HANDLER                 RULES',
+      'GET     /health          OtherController.health  NO RULE',
+      'ALL     /hook            OtherController.hook    NO RULE (guard KeyGuard, CSRF exempt)',
+      'GET     /lifted          OtherController.lifted  public',
+      'POST    /login           OtherController.login   password',
+      'GET     /mine            OtherController.mine    login',
+      'GET     /polls           PollsController.list    public',
+      'POST    /polls/:id/vote  PollsController.vote    login; polls.can_vote or polls.change_poll',
+      'GET     /polls/today     PollsController.today   login; test isWeekday',
+      '',
+    ]);
+  });
+
+  it('calls those routes guarded that the running app refuses to the anonymous', async () => {
+    const found = await listed([]);
+    expect(found).toHaveLength(8);
+    for (const { method, path, access } of found) {
+      const { status } = await site.client().send(method === 'ALL' ? 'GET' : method, path);
+      expect({ path, isRefused: status >= 400 }).toEqual({ path, isRefused: access === 'guarded' });
+    }
+    expect(found[1]).toEqual({
+      method: 'ALL',
+      path: '/hook',
+      handler: 'OtherController.hook',
+      access: 'open',
+      rules: [],
+      guards: ['KeyGuard'],
+      csrfExempt: true,
+    });
+  });
+
+  it("fails with --strict for a route with no rule, where a host's guard counts only if it is named", async () => {
+    const open = (text: string) => ({ status: 1, stderr: expect.stringContaining(text) });
+    expect(await routes(['--strict'])).toMatchObject(open('2 routes have no rule: GET /health, ALL /hook.'));
+    expect(await routes(['--strict', '--guard', 'KeyGuard'])).toMatchObject(
+      open('1 route has no rule: GET /health.'),
+    );
+    expect(await routes(['--strict'], { controllers: [PollsController] })).toMatchObject({ status: 0 });
+  });
+
+  it('counts denyByDefault, a global LoginRequiredGuard and protect', async () => {
+    expect(await rulesAt('/health', [], { auth: { denyByDefault: true } })).toEqual(['login']);
+    const providers = [{ provide: APP_GUARD, useClass: LoginRequiredGuard }];
+    expect(await rulesAt('/health', [], { providers })).toEqual(['login']);
+    const auth = { protect: [{ path: '/api/health', rules: [StaffRequired()] }] };
+    expect(await rulesAt('/api/health', ['--global-prefix', 'api'], { auth })).toEqual(['staff']);
+  });
+});
+
+describe('check', () => {
+  const SAFE: AuthOptions = { siteUrl: 'https://app.example.org', passwords: {} };
+  const check = (flags: string[], auth: AuthOptions = {}, app: CliOptions['app'] = {}) =>
+    cli(['check', ...flags], { imports, auth: { ...SAFE, ...auth }, ...app });
+  const findings = async (auth?: AuthOptions, app?: CliOptions['app']): Promise<any[]> =>
+    JSON.parse((await check(['--json'], auth, app)).stdout);
+
+  it('finds nothing in the defaults with a siteUrl', async () => {
+    expect(await check([])).toMatchObject({ status: 0, stdout: 'Found no problem.\n', stderr: '' });
+  });
+
+  it.each<[string, AuthOptions, CliOptions['app']?]>([
+    ['site_url_missing', { siteUrl: undefined }],
+    ['site_url_insecure', { siteUrl: 'http://app.example.org' }],
+    ['cookie_insecure', { session: { secure: false } }],
+    ['cookie_cross_site', { session: { sameSite: 'none' } }],
+    ['trusted_origin_insecure', { trustedOrigins: ['https://a.example.org', 'http://localhost:5173'] }],
+    ['lockout_off', { lockout: false }],
+    ['audit_off', { audit: false }],
+    ['hasher_cheap', { passwords: { hasher: cheapHasher() } }],
+    ['validators_off', { passwords: { validators: [] } }],
+    ['query_log_on', {}, { orm: { debug: true } }],
+  ])('reports %s, and nothing else', async (code, auth, app = {}) => {
+    expect(await findings(auth, app)).toEqual([
+      { code, problem: expect.any(String), fix: expect.any(String) },
+    ]);
+  });
+
+  it('exits with 1 for a finding, unless it is ignored', async () => {
+    const auth = { lockout: false, audit: false };
+    expect(await check(['--ignore', 'audit_off'], auth)).toMatchObject({
+      status: 1,
+      stdout: expect.stringMatching(/^lockout_off: .*\n {2}Fix: .*\n\n$/),
+    });
+    expect(await check(['--ignore', 'audit_off', '--ignore', 'lockout_off'], auth)).toMatchObject({
+      status: 0,
+    });
+  });
+
+  it('reports a stale permission, until it is removed as the fix says', async () => {
+    await site.database.query(`insert into auth_permission (name, content_type_id, codename)
+      select 'Old', id, 'can_close' from django_content_type where model = 'poll'`);
+    await site.createUser('holder', { permissions: ['polls.can_close'] });
+    expect(await findings()).toMatchObject([
+      { code: 'stale_permissions', problem: expect.stringContaining('polls.can_close') },
+    ]);
+    await site.inContext(async (em) =>
+      em.remove(await em.findOneOrFail(Permission, { codename: 'can_close' })).flush(),
+    );
+    expect(await findings()).toEqual([]);
+  });
+
+  it('counts weak hashes among many users, without --app, and shows none of them', async () => {
+    await site.database.query(`insert into auth_user
+        (username, password, first_name, last_name, email, is_staff, is_active, is_superuser, date_joined)
+      select 'old' || n, case when n % 500 = 0 then 'md5$salt$' || md5(n::text) else '!' end, '', '', '', false, true, false, now()
+      from generate_series(1, 6000) n`);
+    const { status, stdout, stderr } = await cli(['check']);
+    await site.database.query(`update auth_user set password = '!' where password like 'md5%'`);
+    expect(status).toBe(1);
+    expect(stdout).toMatch(/^weak_hashes: 12 users have .*: old500, .*old5000 and 2 more\./);
+    expect(stdout).not.toContain('salt');
+    expect(stderr).toContain('Without --app');
+  });
+});
