@@ -1,3 +1,4 @@
+import { EntitySchema } from '@mikro-orm/core';
 import { All, Controller, Get, Injectable, Post, UseGuards } from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';
 import {
@@ -7,6 +8,8 @@ import {
   defineApp,
   LoginRequired,
   LoginRequiredGuard,
+  modelBackend,
+  objectBackend,
   PasswordAuthGuard,
   Permission,
   PermissionRequired,
@@ -14,6 +17,7 @@ import {
   StaffRequired,
   UserPassesTest,
 } from 'nestjs-contrib-auth';
+import { AccountsModule } from 'nestjs-contrib-auth/accounts';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { cheapHasher, startApp, type TestApp } from '../support/app.js';
 import { type CliOptions, runCli } from '../support/cli.js';
@@ -109,6 +113,14 @@ describe('routes', () => {
     expect(await routes(['--strict'], { controllers: [PollsController] })).toMatchObject({ status: 0 });
   });
 
+  it("passes --strict with the package's own routes", async () => {
+    const app = { imports: [AccountsModule.register({ signup: true })], controllers: [] };
+    expect(await routes(['--strict'], app)).toMatchObject({
+      status: 0,
+      stdout: expect.stringContaining('/accounts/login'),
+    });
+  });
+
   it('counts denyByDefault, a global LoginRequiredGuard and protect', async () => {
     expect(await rulesAt('/health', [], { auth: { denyByDefault: true } })).toEqual(['login']);
     const providers = [{ provide: APP_GUARD, useClass: LoginRequiredGuard }];
@@ -139,6 +151,7 @@ describe('check', () => {
     ['audit_off', { audit: false }],
     ['hasher_cheap', { passwords: { hasher: cheapHasher() } }],
     ['validators_off', { passwords: { validators: [] } }],
+    ['mail_missing', {}, { imports: [AccountsModule.register()] }],
     ['query_log_on', {}, { orm: { debug: true } }],
   ])('reports %s, and nothing else', async (code, auth, app = {}) => {
     expect(await findings(auth, app)).toEqual([
@@ -168,6 +181,28 @@ describe('check', () => {
       em.remove(await em.findOneOrFail(Permission, { codename: 'can_close' })).flush(),
     );
     expect(await findings()).toEqual([]);
+  });
+
+  it('reports the grants on an object that raw SQL deleted', async () => {
+    class Note {}
+    const entities = [
+      new EntitySchema<any>({ class: Note, properties: { id: { type: 'integer', primary: true } } }),
+    ];
+    const app = {
+      entities,
+      imports: [AuthModule.forFeature(defineApp('notes', { note: { entity: Note } }))],
+    };
+    const auth = { backends: [modelBackend(), objectBackend()] };
+    const { id } = await site.createUser('writer');
+    await check([], auth, app);
+    await site.database.query(`create table note (id int primary key); insert into note values (1), (2);
+      insert into guardian_userobjectpermission (user_id, permission_id, content_type_id, object_pk)
+      select ${id}, p.id, content_type_id, note.id from auth_permission p, note where codename = 'view_note'`);
+    expect(await findings(auth, app)).toEqual([]);
+    await site.database.query('delete from note where id = 1');
+    expect(await findings(auth, app)).toMatchObject([
+      { code: 'orphaned_grants', problem: expect.stringContaining('1 on notes.note') },
+    ]);
   });
 
   it('counts weak hashes among many users, without --app, and shows none of them', async () => {

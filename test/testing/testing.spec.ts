@@ -1,4 +1,4 @@
-import { MikroORM } from '@mikro-orm/core';
+import { EntitySchema, MikroORM } from '@mikro-orm/core';
 import { MikroOrmModule } from '@mikro-orm/nestjs';
 import { PostgreSqlDriver } from '@mikro-orm/postgresql';
 import { Controller, Get, type INestApplication, Module, UseGuards } from '@nestjs/common';
@@ -15,12 +15,14 @@ import {
   LoginRequired,
   LoginRequiredGuard,
   modelBackend,
+  objectBackend,
   type PasswordHasher,
   PermissionRequired,
   SessionService,
   StaffRequired,
   User,
 } from 'nestjs-contrib-auth';
+import { AccountsModule } from 'nestjs-contrib-auth/accounts';
 import {
   cheapHasher,
   createGroup,
@@ -33,7 +35,11 @@ import {
 import { afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import { createDatabase, type TestDatabase } from '../support/postgres.js';
 
-const polls = defineApp('polls', { poll: { permissions: { can_vote: 'Can vote' } } });
+class Poll {
+  id!: number;
+}
+const pollSchema = new EntitySchema({ class: Poll, properties: { id: { type: 'integer', primary: true } } });
+const polls = defineApp('polls', { poll: { entity: Poll, permissions: { can_vote: 'Can vote' } } });
 
 @Controller()
 class PollsController {
@@ -66,11 +72,15 @@ let database: TestDatabase;
   imports: [
     MikroOrmModule.forRootAsync({
       driver: PostgreSqlDriver,
-      useFactory: () => ({ driver: PostgreSqlDriver, clientUrl: database.url, entities: [...authEntities] }),
+      useFactory: () => ({
+        driver: PostgreSqlDriver,
+        clientUrl: database.url,
+        entities: [...authEntities, pollSchema],
+      }),
     }),
     AuthModule.forRoot({
       migrate: true,
-      backends: [modelBackend(), modelBackend({ name: 'second' })],
+      backends: [modelBackend(), modelBackend({ name: 'second' }), objectBackend()],
       session: { cookieName: 'sid' },
       passwords: { hasher: hostHasher },
       email: {
@@ -80,6 +90,7 @@ let database: TestDatabase;
       protect: [{ path: '/protected', rules: [StaffRequired()] }],
     }),
     AuthModule.forFeature(polls),
+    AccountsModule.register(),
   ],
   controllers: [PollsController],
 })
@@ -175,6 +186,18 @@ describe('factories', () => {
     expect(await user.getAllPermissions()).toEqual(new Set(['polls.add_poll', 'polls.can_vote']));
   });
 
+  it('grant on the given object alone, and on nothing if it is missing', async () => {
+    await database.query('create table poll (id int primary key); insert into poll values (1), (2)');
+    const [mine, other] = await app.get(MikroORM).em.fork().findAll(Poll);
+    const user = await createUser(app);
+    await grant(app, user, 'polls.can_vote', mine!);
+    await expect(grant(app, user, 'polls.can_vote', undefined as never)).rejects.toThrow();
+    expect([await user.hasPerm('polls.can_vote', mine), await user.hasPerm('polls.can_vote', other)]).toEqual(
+      [true, false],
+    );
+    expect(await mayVote(user)).toBe(false);
+  });
+
   it('refuse a mistyped permission or option', async () => {
     const permissions = ['polls.can_vot'];
     await expect(createUser(app, { permissions })).rejects.toThrow('Did you mean "polls.can_vote"?');
@@ -218,6 +241,20 @@ describe('MailOutbox', () => {
     expect(outbox.messages).toEqual([
       { from: 'site@example.test', to: 'ann@example.test', subject: 'Hello', text, links },
     ]);
+  });
+
+  it('gets a reset link that works', async () => {
+    const { email } = await createUser(app, { password: 'forgotten' });
+    const post = (url: string, body: object) =>
+      fetch(url, {
+        method: 'POST',
+        headers: { 'content-type': 'application/json' },
+        body: JSON.stringify(body),
+      });
+    await post(`${await app.getUrl()}/accounts/password_reset/`, { email });
+    const { to, links } = await outbox.next({ timeout: 30 });
+    expect(to).toBe(email);
+    expect((await post(links[0]!, { newPassword: 'winter pear by lamplight' })).status).toBe(204);
   });
 
   it('hands each mail out once, in order, whether it comes before or after the call', async () => {

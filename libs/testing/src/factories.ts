@@ -3,6 +3,7 @@ import type { INestApplicationContext } from '@nestjs/common';
 import {
   Database,
   Group,
+  ObjectPermissions,
   type Permission,
   PermissionCatalogue,
   PermissionRepository,
@@ -61,7 +62,7 @@ export function createGroup(
 }
 
 /**
- * Gives a user or group permissions, on the whole model or on one object. They hold from the next request on.
+ * Gives a user or group permissions, on the whole model or on the given objects. They hold from the next request on.
  *
  * @example await grant(app, alice, 'polls.change_poll', poll);
  */
@@ -69,12 +70,16 @@ export async function grant(
   app: INestApplicationContext,
   holder: User | Group,
   permissions: Names,
+  ...objects: object[]
 ): Promise<void> {
   if (!(holder instanceof User || holder instanceof Group) || !holder.id) {
     throw new TypeError('grant needs a saved User or Group.');
   }
-  const db = app.get(Database);
-  await db.transaction(async (em) => {
+  if (objects.length > 0) {
+    await app.get(ObjectPermissions).assign(permissions, holder, objects);
+    return;
+  }
+  await app.get(Database).transaction(async (em) => {
     const granted = await permissionsNamed(app, permissions, 'grant');
     const held =
       holder instanceof User

@@ -1,7 +1,7 @@
 import { type Cli, Refusal } from '../command.js';
 import { counted } from '../wording.js';
 import type { Finding } from './finding.js';
-import { stalePermissions, weakHashes } from './stored-data.js';
+import { orphanedGrants, stalePermissions, weakHashes } from './stored-data.js';
 import { unsafeSettings } from './unsafe-settings.js';
 
 export interface CheckOptions {
@@ -11,7 +11,9 @@ export interface CheckOptions {
 
 export async function check(cli: Cli, { json, ignore = [] }: CheckOptions): Promise<void> {
   const { terminal, hasHostModule } = cli;
-  const checks = hasHostModule ? [unsafeSettings, stalePermissions, weakHashes] : [weakHashes];
+  const checks = hasHostModule
+    ? [unsafeSettings, stalePermissions, weakHashes, orphanedGrants]
+    : [weakHashes];
   const all = await cli.withApp(
     async (app) => {
       const found: Finding[] = [];

@@ -1,4 +1,4 @@
-import { Database, Passwords, PermissionCatalogue, User } from '#auth';
+import { Database, OrphanedGrants, Passwords, PermissionCatalogue, User } from '#auth';
 import type { Providers } from '../command.js';
 import { counted, someOf } from '../wording.js';
 import type { Finding } from './finding.js';
@@ -29,6 +29,19 @@ export async function weakHashes(app: Providers): Promise<Finding[]> {
       code: 'weak_hashes',
       problem: `${counted(names.length, 'user has', 'users have')} an MD5, SHA-1 or crypt hash: ${someOf(names)}.`,
       fix: 'A login replaces it, unless passwords.upgrade is off. For the rest, run "nest-auth changepassword" or set an unusable password.',
+    },
+  ];
+}
+
+export async function orphanedGrants(app: Providers): Promise<Finding[]> {
+  const orphans = await app.get(OrphanedGrants).find();
+  if (orphans.length === 0) return [];
+  const counts = orphans.map(({ model, count }) => `${count} on ${model}`);
+  return [
+    {
+      code: 'orphaned_grants',
+      problem: `Grants remain on objects that are gone: ${someOf(counts)}. A new object with the same key would inherit them.`,
+      fix: 'Call "await objectPermissions.removeOrphans()", now and after each delete by raw SQL, nativeDelete or a cascade.',
     },
   ];
 }
