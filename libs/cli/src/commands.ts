@@ -1,5 +1,6 @@
 import { checkCommand } from './check/check.command.js';
 import type { CommandDefinition } from './command.js';
+import { ldapCommand } from './ldap/ldap.command.js';
 import { routesCommand } from './routes/routes.command.js';
 import { migrateCommand } from './schema/migrate.command.js';
 import { clearSessionsCommand } from './sessions/clear-sessions.command.js';
@@ -14,4 +15,5 @@ export const commands: readonly CommandDefinition[] = [
   unlockCommand,
   routesCommand,
   checkCommand,
+  ldapCommand,
 ];

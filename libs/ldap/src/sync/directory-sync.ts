@@ -51,7 +51,7 @@ export class DirectorySync {
     if (!this.options.force && isSuspicious(leavers, active)) {
       throw new TooManyLeavers(
         `${leavers} of ${active} active users would be deactivated, which looks like a fault. ` +
-          'If it is right, force the sync.',
+          'If it is right, use --force, or force: true.',
       );
     }
     if (!this.options.dryRun) await this.write(updates);
