@@ -16,6 +16,7 @@ import {
 } from './reset/reset-confirm.controller.js';
 import { SessionsController } from './sessions/sessions.controller.js';
 import { SignupController } from './signup/signup.controller.js';
+import { SsoController } from './sso/sso.controller.js';
 import { TokensController } from './tokens/tokens.controller.js';
 
 const CONTROLLERS: Record<RouteName, Type> = {
@@ -33,6 +34,7 @@ const CONTROLLERS: Record<RouteName, Type> = {
   sessions: SessionsController,
   tokens: TokensController,
   signup: SignupController,
+  sso: SsoController,
 };
 
 /** The controllers of the routes that are not left out, each at its path. */

@@ -46,6 +46,8 @@ export interface AccountsRoutes {
   tokens?: false | (RouteOptions & { form?: Type<TokenCreationForm> });
   /** Needs `signup: true`. */
   signup?: false | FormRouteOptions<UserCreationForm>;
+  /** `<backend>/` and `<backend>/callback/` follow its path. */
+  sso?: false | RouteOptions;
 }
 
 /** The options that decide which routes exist. Nest needs them before it runs any factory. */

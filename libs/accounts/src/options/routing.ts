@@ -64,6 +64,7 @@ const routes = z.strictObject({
   sessions: route('sessions', 'sessions', {}),
   tokens: route('tokens', 'tokens', { form: form(TokenCreationForm, TokenCreationForm) }),
   signup: route('signup', 'signup', { form: form(UserCreationForm, SignupForm), redirectTo: target }),
+  sso: route('sso', 'sso', {}),
 });
 
 export type Routes = Readonly<z.output<typeof routes>>;

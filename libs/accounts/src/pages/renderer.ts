@@ -46,7 +46,7 @@ export class Renderer {
   }
 
   private findLinks(): Variables {
-    const named = ROUTE_NAMES.filter((name) => name !== 'passwordResetConfirm');
+    const named = ROUTE_NAMES.filter((name) => name !== 'passwordResetConfirm' && name !== 'sso');
     return {
       ...Object.fromEntries(named.map((name) => [name, this.urls.named(name)])),
       home: `${this.urls.basePath}/`,

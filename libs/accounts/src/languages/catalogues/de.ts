@@ -139,6 +139,12 @@ export const de: typeof en = {
   'error.password_managed_elsewhere': 'Das Passwort dieses Kontos wird nicht auf dieser Website verwaltet.',
   'error.invalid_link': 'Der Link ist abgelaufen, wurde schon benutzt oder ist unvollständig.',
 
+  'sso.refused': 'Die Anmeldung ist nicht gelungen.',
+  'sso.expired': 'Diese Anmeldung ist abgelaufen oder wurde nicht in diesem Browser begonnen.',
+  'sso.retry': 'Erneut versuchen',
+  'sso.done': 'Sie sind angemeldet',
+  'sso.continue': 'Weiter',
+
   'status.title': 'Das hat nicht geklappt',
   'status.text':
     'Wir konnten diese Anfrage nicht bearbeiten. Gehen Sie zurück und versuchen Sie es noch einmal.',

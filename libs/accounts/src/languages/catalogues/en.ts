@@ -133,6 +133,12 @@ export const en = {
   'error.password_managed_elsewhere': 'This account’s password is not managed on this site.',
   'error.invalid_link': 'The link has expired, was already used, or is incomplete.',
 
+  'sso.refused': 'The sign-on did not succeed.',
+  'sso.expired': 'This sign-on has expired, or was not begun in this browser.',
+  'sso.retry': 'Try again',
+  'sso.done': 'You are logged in',
+  'sso.continue': 'Continue',
+
   'status.title': 'That did not work',
   'status.text': 'We could not handle this request. Go back and try again.',
   'status.403.title': 'Not allowed',

@@ -138,6 +138,12 @@ export const es: typeof en = {
   'error.password_managed_elsewhere': 'La contraseña de esta cuenta no se gestiona en este sitio.',
   'error.invalid_link': 'El enlace ha caducado, ya se ha usado o está incompleto.',
 
+  'sso.refused': 'No se ha podido iniciar sesión.',
+  'sso.expired': 'Este inicio de sesión ha caducado o no se empezó en este navegador.',
+  'sso.retry': 'Intentarlo de nuevo',
+  'sso.done': 'Has iniciado sesión',
+  'sso.continue': 'Continuar',
+
   'status.title': 'No ha funcionado',
   'status.text': 'No hemos podido atender la solicitud. Vuelve atrás e inténtalo de nuevo.',
   'status.403.title': 'Acceso denegado',

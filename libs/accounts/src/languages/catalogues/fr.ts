@@ -138,6 +138,12 @@ export const fr: typeof en = {
   'error.password_managed_elsewhere': 'Le mot de passe de ce compte n’est pas géré sur ce site.',
   'error.invalid_link': 'Le lien a expiré, a déjà servi ou est incomplet.',
 
+  'sso.refused': 'La connexion n’a pas abouti.',
+  'sso.expired': 'Cette connexion a expiré, ou n’a pas été lancée dans ce navigateur.',
+  'sso.retry': 'Réessayer',
+  'sso.done': 'Connexion réussie',
+  'sso.continue': 'Continuer',
+
   'status.title': 'Cela n’a pas fonctionné',
   'status.text': 'Nous n’avons pas pu traiter cette demande. Revenez en arrière et réessayez.',
   'status.403.title': 'Accès refusé',
