@@ -95,9 +95,12 @@ describe('on a terminal', () => {
     expect(await checkPassword(PASSWORD, await hashOf('zoë'))).toBe(true);
   });
 
-  it('Ctrl-C at a question exits with 1, and changes nothing', async () => {
+  it.each([
+    ['Ctrl-C', 'abc\x03'],
+    ['Ctrl-D', '\x04'],
+  ])('%s at a question exits with 1, and changes nothing', async (_, keys) => {
     const terminal = onTerminal(['createsuperuser', '--username', 'half', '--email', '']);
-    await terminal.answer('Password:', 'abc\x03');
+    await terminal.answer('Password:', keys);
     expect(await terminal.ended).toMatchObject({ status: 1, screen: expect.stringContaining('Cancelled.') });
     expect(await hashOf('half')).toBeUndefined();
   });

@@ -96,6 +96,7 @@ describe('.env', () => {
   it.each<[string, (url: string) => string | Buffer]>([
     ['plain', (url) => `DATABASE_URL=${url}`],
     ['quoted, exported and commented', (url) => `# db\nexport DATABASE_URL = "${url}" # ours\n`],
+    ['untidy, with CR alone', (url) => `A=1\r  \rstray\r\tDATABASE_URL=${url}\r`],
     ['with a byte-order mark and CRLF', (url) => `\ufeffDATABASE_URL=${url}\r\nPORT=1\r\n`],
     ['in UTF-16, as PowerShell writes it', (url) => Buffer.from(`\ufeffDATABASE_URL=${url}\r\n`, 'utf16le')],
   ])('is read when it is %s', async (_, content) => {

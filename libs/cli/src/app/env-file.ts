@@ -1,6 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { parseEnv } from 'node:util';
+import { parse } from 'dotenv';
 import { Refusal, UsageError } from '../command.js';
 import { decodeText } from '../terminal/text.js';
 
@@ -18,7 +18,7 @@ export function loadEnvFile(
   }
   const text = decodeText(read(path));
   if (text === undefined) throw new Refusal(`${path} is not UTF-8. Save it as UTF-8.`);
-  for (const [key, value] of Object.entries(parseEnv(text))) env[key] ??= value;
+  for (const [key, value] of Object.entries(parse(text))) env[key] ??= value;
 }
 
 function read(path: string): Buffer {

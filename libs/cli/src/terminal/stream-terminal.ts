@@ -64,15 +64,22 @@ export class StreamTerminal implements Terminal {
   }
 
   private async prompt<Config extends { message: string }, Answer>(
-    show: (config: Config, streams: { input: Input; output: Output }) => Promise<Answer>,
+    show: (config: Config, context: { input: Input; output: Output; signal: AbortSignal }) => Promise<Answer>,
     config: Config,
   ): Promise<Answer> {
     if (!this.isInteractive) throw new UsageError(`There is no terminal on which to ask: ${config.message}`);
+    // At Ctrl-D readline lets go of the input. The prompt would wait for ever, while the terminal shows what is typed.
+    const ended = new AbortController();
+    const end = (): void => ended.abort();
+    this.input.once('pause', end);
     try {
-      const streams = { input: this.input, output: this.errors };
-      return await show({ ...config, message: printable(config.message) }, streams);
+      const context = { input: this.input, output: this.errors, signal: ended.signal };
+      return await show({ ...config, message: printable(config.message) }, context);
     } catch (error) {
-      throw error instanceof Error && error.name === 'ExitPromptError' ? new Refusal('Cancelled.') : error;
+      const isCancelled = error instanceof Error && /^(Exit|Abort)PromptError$/.test(error.name);
+      throw isCancelled ? new Refusal('Cancelled.') : error;
+    } finally {
+      this.input.off('pause', end);
     }
   }
 }
