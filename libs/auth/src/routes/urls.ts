@@ -15,6 +15,8 @@ export class Urls {
   readonly basePath: string;
   /** Those of the options, and the site's own. */
   readonly trustedOrigins: readonly string[];
+  /** The name that our own login route has for `next`, if it has one of its own. */
+  loginField?: string;
   private readonly defined = new Map<string, string>();
 
   constructor(
@@ -57,7 +59,9 @@ export class Urls {
   /** Where an anonymous browser goes, to come back to this request. */
   loginFor(request: unknown, options: { loginUrl?: string; redirectFieldName?: string | null } = {}): string {
     const exchange = Exchange.of(request);
-    const { loginUrl = this.login, redirectFieldName = this.settings.redirectFieldName } = options;
+    const ownField = (options.loginUrl ?? this.login) === this.named('login') ? this.loginField : undefined;
+    const { loginUrl = this.login, redirectFieldName = ownField ?? this.settings.redirectFieldName } =
+      options;
     const here = this.settings.siteUrl?.origin ?? `${exchange.secure ? 'https' : 'http'}://${exchange.host}`;
     const isElsewhere = URL.canParse(loginUrl) && new URL(loginUrl).origin !== here;
     return redirectToLogin(
