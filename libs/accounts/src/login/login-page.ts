@@ -20,6 +20,7 @@ export class LoginPage {
     settings: AuthSettings,
   ) {
     this.field = routing.routes.login.redirectFieldName ?? settings.redirectFieldName;
+    urls.loginField = this.field;
   }
 
   /** Where a browser goes that brought no `next`. */

@@ -1,9 +1,8 @@
-import { HttpStatus, Injectable } from '@nestjs/common';
-import { AnonymousUser, AuthSettings, Exchange, Urls } from '#auth';
+import { Injectable } from '@nestjs/common';
+import { AuthSettings, Exchange, Urls } from '#auth';
 import type { Translator } from '../languages/translator.js';
 import { ROUTE_NAMES } from '../options/routing.js';
 import { Templates, type Variables } from '../templates/templates.js';
-import { templateUser } from '../users/user-json.js';
 import { ViewVariables } from '../views/view-variables.js';
 import { Stylesheet } from './stylesheet.js';
 
@@ -39,10 +38,7 @@ export class Renderer {
     };
     const draw = (visitor: Variables): Promise<string> =>
       this.templates.html(template, { ...visitor, ...all }, translator);
-    // The page that reports an outage cannot ask the database who is there.
-    if (status >= Number(HttpStatus.INTERNAL_SERVER_ERROR))
-      return draw({ user: templateUser(new AnonymousUser()) });
-    return this.variables.render(request, draw);
+    return this.variables.render(request, status, draw);
   }
 
   private findLinks(): Variables {

@@ -9,6 +9,7 @@ interface ExpressResponse {
   req: { next: (error: unknown) => void };
   app: { locals: Variables };
   locals: Variables;
+  statusCode: number;
   send(html: string): void;
   render: (this: ExpressResponse, view: string, options?: Variables | Rendered, done?: Rendered) => void;
 }
@@ -17,8 +18,7 @@ interface FastifyReply {
   request: object;
   locals?: Variables;
   viewAsync?(view: string, variables: Variables): Promise<string>;
-  hasHeader(name: string): boolean;
-  type(value: string): void;
+  statusCode: number;
   send(html: string): unknown;
 }
 
@@ -53,7 +53,7 @@ export class HostViews implements OnModuleInit {
           );
         });
       variables
-        .render(this.req, draw)
+        .render(this.req, this.statusCode, draw)
         .then((html) => (callback ? callback(null, html) : this.send(html)), callback)
         .catch(this.req.next);
     };
@@ -64,10 +64,9 @@ export class HostViews implements OnModuleInit {
     adapter.render = async (reply: FastifyReply, view: string, given?: Variables): Promise<unknown> => {
       const draw = reply.viewAsync?.bind(reply);
       if (!draw) return render(reply, view, given) as unknown;
-      const html = await this.variables.render(reply.request, (ours) =>
+      const html = await this.variables.render(reply.request, reply.statusCode, (ours) =>
         draw(view, { ...ours, ...reply.locals, ...given }),
       );
-      if (!reply.hasHeader('content-type')) reply.type('text/html; charset=utf-8');
       return reply.send(html);
     };
   }

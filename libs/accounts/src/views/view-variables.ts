@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { AuthService, Exchange, Messages, User } from '#auth';
+import { AnonymousUser, AuthService, Exchange, Messages, User } from '#auth';
 import type { Variables } from '../templates/templates.js';
 import { templateUser } from '../users/user-json.js';
 import { Perms } from './perms.js';
@@ -14,9 +14,14 @@ export class ViewVariables {
   ) {}
 
   /** `draw` runs once, and again only if a guessed permission was wrong or another page took a message. */
-  async render(request: object, draw: (variables: Variables) => Promise<string>): Promise<string> {
+  async render(
+    request: object,
+    status: number,
+    draw: (variables: Variables) => Promise<string>,
+  ): Promise<string> {
     const exchange = Exchange.of(request);
-    const user = await this.auth.getUser(request);
+    // A page that reports a fault must not depend on the database, which may be the fault.
+    const user = status >= 500 ? new AnonymousUser() : await this.auth.getUser(request);
     const hasQueue = user instanceof User && exchange.method !== 'HEAD';
     const [perms, messages] = await Promise.all([
       Perms.of(user),
