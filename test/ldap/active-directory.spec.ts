@@ -14,6 +14,8 @@ const RIN = inUsers('Vale\\, Rin');
 /** The first is no UTF-8. The bytes of the second are, and begin like a byte-order mark. */
 const GUIDS = { rin: 'fffe80c3-a0ff-4d9c-b1e2-f00d8badc0de', jost: '41bfbbef-4342-4544-4647-48494a4b4c4d' };
 
+const IN_2012 = '130000000000000000';
+
 const person = (dn: string, name: string, attributes = {}) =>
   ldifOf(dn, {
     objectClass: 'user',
@@ -40,14 +42,19 @@ beforeAll(async () => {
     person(inUsers('Jörn Ost'), 'jost', { objectGUID: GUIDS.jost }),
     person(inUsers('Kim Sol (temp)'), 'ksol'),
     person(inUsers('off'), 'off', { userAccountControl: '514' }),
-    person(inUsers('lapsed'), 'lapsed', { accountExpires: '130000000000000000' }),
+    person(inUsers('lapsed'), 'lapsed', { accountExpires: IN_2012 }),
     person(inUsers('fresh'), 'fresh', { pwdLastSet: '0' }),
+    person(inUsers('curfew'), 'curfew', { logonHours: Buffer.alloc(21) }),
+    person(inUsers('stale'), 'stale'),
     group(team('Ring A'), [RIN, inUsers('Jörn Ost'), inUsers('Kim Sol (temp)')]),
     group(inUsers('Ring B'), [team('Ring A')]),
     group(team('Admins'), [inUsers('Ring B')]),
     group(team('Everybody'), [inUsers('Domain Users')]),
   ];
-  [database, samba] = await Promise.all([createDatabase(), startSamba(ldif.join(''))]);
+  [database, samba] = await Promise.all([
+    createDatabase(),
+    startSamba(ldif.join(''), modification(inUsers('stale'), 'replace', 'pwdLastSet', IN_2012)),
+  ]);
   await samba.change(
     modification(team('Ring A'), 'add', 'member', inUsers('Ring B')) +
       modification(DOMAIN_ROOT, 'replace', 'lockoutThreshold', '8'),
@@ -130,6 +137,8 @@ describe.each(DRIVERS)('with %s', (driver) => {
     ['off', 'account_disabled'],
     ['lapsed', 'account_expired'],
     ['fresh', 'password_must_change'],
+    ['curfew', 'login_restricted'],
+    ['stale', 'password_expired'],
   ])('tells %s of %s only for the right password', async (name, code) => {
     const site = await siteWith();
     expect(await site.login(name, SECRET)).toMatchObject({ status: 401, body: { code } });
@@ -188,7 +197,7 @@ it('syncs: the deleted, disabled and expired lose their sessions, and the rename
   await samba.change(
     deletion(inUsers('gone')) +
       modification(inUsers('disabled'), 'replace', 'userAccountControl', '514') +
-      modification(inUsers('expired'), 'replace', 'accountExpires', '130000000000000000') +
+      modification(inUsers('expired'), 'replace', 'accountExpires', IN_2012) +
       modification(inUsers('renamed'), 'replace', 'sAMAccountName', 'anew') +
       renaming(inUsers('renamed'), 'CN=anew'),
   );

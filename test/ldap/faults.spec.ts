@@ -8,11 +8,11 @@ import { PASSWORD } from '../support/app.js';
 import { createDatabase, type TestDatabase } from '../support/postgres.js';
 import { GROUPS, type OpenLdap, PEOPLE, READER, ROOT, startOpenLdap } from './support/openldap.js';
 import { deadUrl, type Fault, hang, type Proxy, startProxy } from './support/proxy.js';
-import { DRIVERS, emptyTables, siteForTest } from './support/site.js';
+import { DRIVERS, emptyTables, type Site, siteForTest } from './support/site.js';
 
 const MIRA = ['mira', 'plum-Tree-41'] as const;
-/** For a login that must run into its deadline, but get some way first. */
-const SHORT = 1000;
+/** For a login that must run into its deadline. */
+const SHORT = 400;
 
 let database: TestDatabase;
 let ldap: OpenLdap;
@@ -28,6 +28,17 @@ const atUserBind =
   (verdict: ReturnType<Fault>): Fault =>
   ({ sent }) =>
     sent.includes(MIRA[1]) ? verdict : undefined;
+
+/** On a busy machine the deadline may strike a step too early, so it tries until that one is reached. */
+async function timesOutAt(site: Site, step: string): Promise<void> {
+  const statuses = new Set<number>();
+  const logAfterLogin = async () => {
+    statuses.add((await site.login(...MIRA)).status);
+    return site.log();
+  };
+  await expect.poll(logAfterLogin, { timeout: 30_000 }).toContain(`"${step}" failed: No answer came in time`);
+  expect([...statuses]).toEqual([503]);
+}
 
 describe.each(DRIVERS)('with %s', (driver) => {
   const siteWith = (options: Partial<LdapBackendOptions>) =>
@@ -85,8 +96,7 @@ describe.each(DRIVERS)('with %s', (driver) => {
           mode === 'ldaps' || answers > 1 ? 'drop' : undefined,
         );
         const site = await over(proxy, { timeout: SHORT });
-        expect((await site.login(...MIRA)).status).toBe(503);
-        expect(site.log()).toContain('"TLS" failed: No answer came in time');
+        await timesOutAt(site, 'TLS');
         expect(sawAPassword(proxy)).toBe(false);
         await allClosed(proxy);
       });
@@ -151,6 +161,7 @@ describe.each(DRIVERS)('with %s', (driver) => {
       const site = await siteWith({});
       await site.createUser('local');
       const { client } = await site.login(...MIRA);
+      expect((await site.login('mira', 'typo')).status).toBe(401);
       await ldap.stop();
       try {
         for (let tries = 0; tries < 4; tries++) expect((await site.login(...MIRA)).status).toBe(503);
@@ -164,6 +175,23 @@ describe.each(DRIVERS)('with %s', (driver) => {
       expect((await site.login(...MIRA)).status).toBe(200);
     });
 
+    it('does not lift the limit on guesses at another directory', async () => {
+      const options = { ...READER, searchBase: PEOPLE, driver, timeout: 30_000 };
+      const backends = [
+        ldapBackend({ ...options, name: 'down', url: await deadUrl() }),
+        ldapBackend({ ...options, url: ldap.url }),
+      ];
+      const site = await siteForTest(database, backends, { lockout: { attempts: 2 } });
+      const statuses = async (name: string) => [
+        (await site.login(name, 'one')).status,
+        (await site.login(name, 'two')).status,
+        (await site.login(name, 'three')).status,
+      ];
+      expect((await site.login(...MIRA)).status).toBe(200);
+      expect(await statuses('mira')).toEqual([503, 503, 429]);
+      expect(await statuses('only-over-there')).toEqual([503, 503, 503]);
+    });
+
     it.each<[string, Fault]>([
       ['service bind', hang],
       ['search', ({ sent }) => (sent.includes('givenName') ? 'drop' : undefined)],
@@ -172,8 +200,7 @@ describe.each(DRIVERS)('with %s', (driver) => {
     ])('gives 503 when it hangs at the %s, and leaves no socket', async (step, fault) => {
       const proxy = await startProxy(ldap.url, fault);
       const site = await siteWith({ url: proxy.url, timeout: SHORT, groups: { searchBase: GROUPS } });
-      expect((await site.login(...MIRA)).status).toBe(503);
-      expect(site.log()).toContain(`"${step}" failed`);
+      await timesOutAt(site, step);
       await allClosed(proxy);
     });
 

@@ -19,8 +19,9 @@ export type Samba = Awaited<ReturnType<typeof startSamba>>;
  * so each gets a loopback address of its own.
  *
  * @param ldif Loaded straight into its database, which alone lets an entry's GUID be chosen.
+ * @param history Changes to those entries as a migration makes them, which alone can backdate a password.
  */
-export async function startSamba(ldif: string) {
+export async function startSamba(ldif: string, history: string) {
   const [samba, tool] = [findProgram('samba'), findProgram('samba-tool')];
   if (!samba || !tool) throw new Error('Samba is not installed. Run: node scripts/system-packages.js');
   if (process.getuid?.() !== 0) throw new Error('A Samba domain controller can only be started by root.');
@@ -50,7 +51,9 @@ export async function startSamba(ldif: string) {
     `--adminpass=${ADMIN_PASSWORD}`,
     ...options,
   ]);
-  await run('/usr/bin/python3', ['-c', LOAD, path('etc/smb.conf'), path('private/sam.ldb')], { input: ldif });
+  await run('/usr/bin/python3', ['-c', LOAD, path('etc/smb.conf'), path('private/sam.ldb'), history], {
+    input: ldif,
+  });
 
   const server = launch(samba, [
     '-s',
@@ -95,7 +98,9 @@ from samba.param import LoadParm
 from samba.samdb import SamDB
 settings = LoadParm()
 settings.load(sys.argv[1])
-SamDB(sys.argv[2], session_info=system_session(), lp=settings).add_ldif(sys.stdin.read(), ['relax:0'])
+database = SamDB(sys.argv[2], session_info=system_session(), lp=settings)
+database.add_ldif(sys.stdin.read(), ['relax:0'])
+database.modify_ldif(sys.argv[3], ['local_oid:1.3.6.1.4.1.7165.4.3.12:0'])
 `;
 
 /** So that the tests never talk to a server that they did not start. */

@@ -55,11 +55,7 @@ export class GroupReader {
 
   /** The group that an option names. A misspelt one would match nobody. */
   async named(option: string, dn: string): Promise<DirectoryGroup> {
-    const { filter, type } = this.settings;
-    // A search may match on members only if it may see them.
-    const visible =
-      type === 'groupOfNames' || type === 'groupOfUniqueNames' ? [has(this.memberAttribute)] : [];
-    const entry = await this.connection.read('groups', dn, allOf(filter, ...visible), ['1.1']);
+    const entry = await this.connection.read('groups', dn, this.settings.filter, ['1.1']);
     if (entry) return this.groupOf(entry.dn);
     throw new DirectoryFailure(
       'groups',
@@ -79,13 +75,9 @@ export class GroupReader {
 
   private async findOne(): Promise<void> {
     const { type } = this.settings;
-    const [bases, filter] =
-      type === 'memberOf'
-        ? [this.peopleBases, has('memberOf')]
-        : [
-            this.settings.bases,
-            allOf(this.settings.filter, has(type === 'posixGroup' ? 'gidNumber' : this.memberAttribute)),
-          ];
+    const bases = type === 'memberOf' ? this.peopleBases : this.settings.bases;
+    const members = has(type === 'posixGroup' ? 'gidNumber' : this.memberAttribute);
+    const filter = type === 'memberOf' ? has('memberOf') : allOf(this.settings.filter, members);
     for (const base of bases) {
       const search = { base, scope: 'sub', filter, attributes: ['1.1'], limit: 1 } as const;
       if ((await this.connection.search('groups', search)).length > 0) return;

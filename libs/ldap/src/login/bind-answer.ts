@@ -1,9 +1,11 @@
 import { LoginRefused } from '#auth';
 
+const RESTRICTED = 'This account may not log in at this time, or from here.';
+
 /** Active Directory's reasons, which it gives only for the right password. */
 const REFUSALS = {
-  '530': ['login_restricted', 'This account may not log in at this time.'],
-  '531': ['login_restricted', 'This account may not log in from here.'],
+  '530': ['login_restricted', RESTRICTED],
+  '531': ['login_restricted', RESTRICTED],
   '532': ['password_expired', 'Your password has expired. Change it, then log in again.'],
   '533': ['account_disabled', 'This account is disabled.'],
   '701': ['account_expired', 'This account has expired.'],

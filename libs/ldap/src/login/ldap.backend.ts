@@ -23,6 +23,8 @@ import { DirectoryUsers } from '../users/directory-users.js';
 import { DirectoryLogin } from './directory-login.js';
 import { loadStrategy, suitsPassport } from './passport.driver.js';
 
+const MAX_GUESSED_NAMES = 1000;
+
 /**
  * Logs people in with their LDAP password, and gives them rights from their LDAP groups.
  *
@@ -52,6 +54,8 @@ export class LdapBackend extends StoredGrantsBackend {
   readonly directory: Directory;
   readonly users: DirectoryUsers;
   readonly allowsLocalPassword: boolean;
+  /** The names whose password the directory has turned down since it last failed, the latest last. */
+  private readonly guessedAt = new Set<string>();
 
   constructor(settings: DirectorySettings, moduleRef: ModuleRef) {
     super(settings.name, moduleRef);
@@ -72,6 +76,11 @@ export class LdapBackend extends StoredGrantsBackend {
     return this.directory.people.names.accountName(typed);
   }
 
+  /** While another backend is down every miss is a 503, and lockout must still count the guesses made here. */
+  async keepsPasswordOf(username: string): Promise<boolean> {
+    return this.guessedAt.has(cleanName(username) ?? '');
+  }
+
   async authenticate(credentials: Credentials): Promise<User | null> {
     if (!isPasswordLogin(credentials)) return null;
     const { username, password } = credentials;
@@ -80,12 +89,22 @@ export class LdapBackend extends StoredGrantsBackend {
     if (!typed || password === '' || password.includes('\0')) return null;
 
     const { directory } = this;
-    const proven = await directory.servers
+    const outcome = await directory.servers
       .use('all', (connection) => new DirectoryLogin(directory, connection).run(typed, password))
       .catch((error: unknown) => {
-        throw error instanceof DirectoryFailure ? new Unavailable(undefined, { cause: error }) : error;
+        if (!(error instanceof DirectoryFailure)) throw error;
+        this.guessedAt.clear();
+        throw new Unavailable(undefined, { cause: error });
       });
-    return proven && this.users.admit(proven.person, proven.rights);
+    if (outcome === 'wrong password') this.noteGuess(typed);
+    return typeof outcome === 'string' ? null : this.users.admit(outcome.person, outcome.rights);
+  }
+
+  private noteGuess(typed: string): void {
+    this.guessedAt.delete(typed);
+    this.guessedAt.add(typed);
+    const [oldest = ''] = this.guessedAt;
+    if (this.guessedAt.size > MAX_GUESSED_NAMES) this.guessedAt.delete(oldest);
   }
 }
 
