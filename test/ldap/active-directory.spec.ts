@@ -1,5 +1,7 @@
+import { AccountsModule } from 'nestjs-contrib-auth/accounts';
 import { activeDirectoryBackend, type ActiveDirectoryBackendOptions } from 'nestjs-contrib-auth/ldap';
-import { afterAll, beforeAll, beforeEach, describe, expect, it } from 'vitest';
+import { afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished } from 'vitest';
+import { startApp } from '../support/app.js';
 import { runCli } from '../support/cli.js';
 import { createDatabase, type TestDatabase } from '../support/postgres.js';
 import { deletion, ldifOf, modification, renaming } from './support/ldif.js';
@@ -214,6 +216,19 @@ it('syncs: the deleted, disabled and expired lose their sessions, and the rename
   const answers = await Promise.all(sessions.map(({ client }) => client.get('/me')));
   expect(answers.map(({ status }) => status)).toEqual([401, 401, 401, 200]);
   expect(await site.groupsOf('anew')).toEqual(['Domain Users', 'Everybody', 'Users']);
+});
+
+it("tells the reason on the login page, in the browser's language", async () => {
+  const app = await startApp({
+    database,
+    auth: { backends: [backend()] },
+    imports: [AccountsModule.register()],
+  });
+  onTestFinished(app.close);
+  const submit = (username: string) =>
+    app.client({ 'accept-language': 'de' }).submit('/accounts/login/', { username, password: SECRET });
+  expect((await submit('EXAMPLE\\stale')).text).toContain('Ihr Passwort ist abgelaufen.');
+  expect((await submit('EXAMPLE\\rin')).headers.location).toBe('/accounts/profile/');
 });
 
 it('is walked by ldap check', async () => {
