@@ -29,8 +29,14 @@ export function connect(
   }
   const known = orm.getMetadata();
   if (authEntities.some(({ meta }) => known.find(meta.class)?.class !== meta.class)) {
+    // Under a TypeScript runner such as Jest, MikroORM reads `entitiesTs` alone, and `autoLoadEntities` fills that.
+    const inTypeScript =
+      orm.config.get('entitiesTs').length > 0
+        ? ' Add them to "entitiesTs" too or, with autoLoadEntities, import MikroOrmModule.forFeature([...authEntities]).'
+        : '';
     throw new ConfigurationError(
-      "MikroORM does not know AuthModule's entities. Add them: MikroOrmModule.forRoot({ entities: [...authEntities] }).",
+      "MikroORM does not know AuthModule's entities. Add them: MikroOrmModule.forRoot({ entities: [...authEntities] })." +
+        inTypeScript,
     );
   }
   return new Database(orm, settings.databaseTimeout * 1000);
