@@ -10,6 +10,7 @@ import { AuthSettings } from '../options/auth-settings.js';
 import { Passwords } from '../passwords/index.js';
 import { PermissionCatalogue } from '../permissions/permission-catalogue.js';
 import { Schema } from '../schema/schema.js';
+import { teachClassSerializer } from './class-serializer.js';
 import { Sweeper } from './sweeper.js';
 
 /** The CLI provides this, in a global module, to take the place of the `migrate` option. */
@@ -39,6 +40,7 @@ export class Startup implements OnModuleInit {
   ) {}
 
   async onModuleInit(): Promise<void> {
+    teachClassSerializer();
     try {
       await this.buildBackends();
       await this.prepareDatabase();
