@@ -19,6 +19,10 @@ export interface AccessPlan {
   readonly permissions: readonly string[];
   readonly objects: readonly ObjectTarget[];
   readonly isPublic: boolean;
+  /** Whether the handler is one of the package's own. */
+  readonly isOwnRoute: boolean;
+  /** Whether it takes `@CurrentUser()`. */
+  readonly readsUser: boolean;
   readonly csrf: 'exempt' | 'always' | 'ambient';
   /** False where the rules come from options, or from a method that was overridden. */
   readonly hasGuard: boolean;
@@ -29,6 +33,8 @@ type ProtectEntry = AuthSettings['protect'][number];
 /** Works out each handler's plan from its decorators and the module's options, once. */
 @Injectable()
 export class AccessPlans {
+  /** Those of all GraphQL handlers, where they are few: one lookup then serves every field of a request. */
+  graphqlPermissions?: readonly string[];
   private readonly plans = new Map<Type, Map<object, AccessPlan>>();
 
   constructor(
@@ -47,10 +53,10 @@ export class AccessPlans {
     return plan;
   }
 
-  for(type: Type, key: string): AccessPlan {
+  for(type: Type, key: string, among = this.routes.all): AccessPlan {
     const marks = marksOf(type, key);
     const isPublic = marks.includes('public');
-    const routes = this.routes.all.filter((route) => route.controller === type && route.key === key);
+    const routes = among.filter((route) => route.controller === type && route.key === key);
     const protecting = this.settings.protect.filter(
       (entry) => isOfClass(entry, type) || routes.some((route) => isAtPath(entry, route)),
     );
@@ -67,6 +73,8 @@ export class AccessPlans {
       ],
       objects: rules.flatMap((rule) => (rule.kind === 'permission' && rule.object ? [rule.object] : [])),
       isPublic,
+      isOwnRoute: marks.includes('own-route'),
+      readsUser: marks.includes('reads-user'),
       csrf: marks.includes('csrf-exempt') ? 'exempt' : marks.includes('own-route') ? 'always' : 'ambient',
       hasGuard: guards.some((guard) => ENFORCES_PLAN in guard),
     };

@@ -39,9 +39,9 @@ export class AccessPolicy {
       const rule = rules[at] as Rule;
       const verdict = this.passes(context, visit, rule);
       if (verdict === true) continue;
-      if (verdict === false) throw this.denial(visit, rule);
+      if (verdict === false) throw this.denial(context, visit, rule);
       return verdict.then((passed) => {
-        if (passed !== true) throw this.denial(visit, rule);
+        if (passed !== true) throw this.denial(context, visit, rule);
         return this.enforce(context, visit, rules, at + 1);
       });
     }
@@ -105,12 +105,13 @@ export class AccessPolicy {
     );
   }
 
-  private denial(visit: Visit, rule: Rule): HttpException {
+  private denial(context: ExecutionContext, visit: Visit, rule: Rule): HttpException {
     if (visit.isAuthenticated) return new PermissionDenied();
     const { exchange } = visit;
     const body = { code: 'not_authenticated', message: 'Log in to continue.' };
-    if (!exchange.prefersHtml) {
-      exchange.setHeader('WWW-Authenticate', 'Bearer');
+    const isHttp = context.getType() === 'http';
+    if (!isHttp || !exchange.prefersHtml) {
+      if (isHttp) exchange.setHeader('WWW-Authenticate', 'Bearer');
       return new UnauthorizedException({ statusCode: HttpStatus.UNAUTHORIZED, ...body });
     }
     // Set before the throw, so that a host's catch-all filter does not break the redirect.

@@ -1,6 +1,7 @@
 import type { EntityName } from '@mikro-orm/core';
 import { UseGuards } from '@nestjs/common';
 import { z } from 'zod';
+import { ConfigurationError } from '../errors.js';
 import type { ObjectTarget } from '../objects/guarded-objects.js';
 import type { PermissionMatchOptions } from '../objects/object-permissions.js';
 import { parseOptions } from '../options/parse-options.js';
@@ -43,6 +44,13 @@ export function marking(mark: Mark): RuleDecorator {
 
 function requiring(rule: Rule): RuleDecorator {
   return carrying((target: object, key?: string | symbol, descriptor?: PropertyDescriptor): void => {
+    if (key !== undefined && (typeof target === 'function' || typeof descriptor?.value !== 'function')) {
+      const owner = typeof target === 'function' ? target : target.constructor;
+      throw new ConfigurationError(
+        `${owner.name}.${String(key)} has an access decorator, but Nest runs no guard on a property or a static ` +
+          'method, so nothing would enforce it. Move it to a handler, such as a @ResolveField() method.',
+      );
+    }
     addMark(rule, target, key);
     (UseGuards(AccessGuard) as (...args: unknown[]) => void)(target, key, descriptor);
   }, rule);

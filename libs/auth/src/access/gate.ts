@@ -5,6 +5,7 @@ import { carrierOf } from '../requests/transport.js';
 import type { Visit } from '../requests/visit.js';
 import { Visits } from '../requests/visits.js';
 import { RequestSession } from '../sessions/request-session.js';
+import { withSocketErrors } from '../transports/socket-message.js';
 import { type AccessPlan, AccessPlans } from './access-plans.js';
 import { AccessPolicy } from './access-policy.js';
 import type { Rule } from './rule.js';
@@ -31,6 +32,8 @@ export class Gate implements CanActivate {
 
   canActivate(context: ExecutionContext): Verdict {
     const plan = this.plans.of(context);
+    // A socket's messages are many, and have no `req.user` that another guard could want.
+    if (plan.rules.length === 0 && !plan.readsUser && context.getType() === 'ws') return true;
     return this.admit(context, plan, plan.hasGuard ? undefined : plan.rules);
   }
 
@@ -41,11 +44,17 @@ export class Gate implements CanActivate {
   }
 
   private admit(context: ExecutionContext, plan: AccessPlan, rules: readonly Rule[] | undefined): Verdict {
+    if (context.getType() !== 'ws') return this.identify(context, plan, rules);
+    return withSocketErrors(() => this.identify(context, plan, rules));
+  }
+
+  private identify(context: ExecutionContext, plan: AccessPlan, rules: readonly Rule[] | undefined): Verdict {
     const carrier = carrierOf(context);
     if (!carrier) return !rules?.length;
     const visit = this.visits.open(carrier.request, carrier.response);
     if (plan.objects.length > 0) this.objects.prepare(context, carrier.call, visit, plan.objects);
-    const lookup = this.visits.identify(visit, plan.permissions);
+    const forAllFields = context.getType<string>() === 'graphql' ? this.plans.graphqlPermissions : undefined;
+    const lookup = this.visits.identify(visit, forAllFields ?? plan.permissions);
     return lookup
       ? lookup.then(() => this.decide(context, visit, plan, rules))
       : this.decide(context, visit, plan, rules);

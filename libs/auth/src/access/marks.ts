@@ -2,12 +2,21 @@ import type { Type } from '@nestjs/common';
 import type { Rule } from './rule.js';
 
 /** What a decorator leaves on a class or method. */
-export type Mark = Rule | 'public' | 'csrf-exempt' | 'own-route';
+export type Mark = Rule | 'public' | 'csrf-exempt' | 'own-route' | 'reads-user';
 
 const MARKS = Symbol('access marks');
 
+// Like the marks, this says what the source declares, whichever app runs it.
+const ruled: WeakRef<object>[] = [];
+
+/** Every class that has a rule on itself or on a method, be it a provider or not. */
+export function classesWithRules(): Type[] {
+  return ruled.flatMap((type) => (type.deref() as Type | undefined) ?? []);
+}
+
 /** A method's marks go by its name, so that they survive a decorator that wraps it, and an override. */
 export function addMark(mark: Mark, target: object, key?: string | symbol): void {
+  if (isRule(mark)) ruled.push(new WeakRef(key === undefined ? target : target.constructor));
   // Decorators run from the bottom up, and rules are checked from the top down.
   const marks = [mark, ...ownMarks(target, key)];
   if (key === undefined) Reflect.defineMetadata(MARKS, marks, target);

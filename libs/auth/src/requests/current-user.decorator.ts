@@ -1,4 +1,5 @@
 import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
+import { addMark } from '../access/marks.js';
 import { ConfigurationError } from '../errors.js';
 import type { AnonymousUser } from '../users/anonymous-user.js';
 import type { User } from '../users/user.entity.js';
@@ -16,5 +17,8 @@ const decorator = createParamDecorator((_: unknown, context: ExecutionContext): 
 
 /** Gives the handler the `User`, or an `AnonymousUser` where no rule requires a login. */
 export function CurrentUser(): ParameterDecorator {
-  return decorator();
+  return (target, key, index): void => {
+    addMark('reads-user', target, key);
+    decorator()(target, key, index);
+  };
 }

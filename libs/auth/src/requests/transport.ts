@@ -1,4 +1,7 @@
 import type { ExecutionContext } from '@nestjs/common';
+import { graphqlCarrier } from '../transports/graphql-carrier.js';
+import { nodeRequestOf } from '../transports/node-request.js';
+import { socketMessageOf } from '../transports/socket-message.js';
 
 /** The HTTP request behind a handler's call. */
 export interface Carrier {
@@ -10,12 +13,34 @@ export interface Carrier {
 
 /** On a transport that we do not know there is none, and rules deny. */
 export function carrierOf(context: ExecutionContext): Carrier | undefined {
-  if (context.getType() !== 'http') return undefined;
-  const [request, response] = context.getArgs<object[]>();
-  return request && { request, response, call: request };
+  switch (context.getType<string>()) {
+    case 'http': {
+      // A library that runs guards on its own handlers, and names no type, also arrives as `http`.
+      const [request, response] = context.getArgs<[object, unknown]>();
+      return nodeRequestOf(request) && { request, response, call: request };
+    }
+    case 'graphql':
+      return graphqlCarrier(context.getArgs());
+    case 'ws': {
+      const request = socketMessageOf(context)?.request;
+      return request && { request, call: request };
+    }
+    default:
+      return undefined;
+  }
 }
 
-/** What the client sent under that name. */
-export function argumentOf(context: ExecutionContext, name: string): unknown {
-  return context.getArgByIndex<{ params?: Record<string, unknown> }>(0).params?.[name];
+/** What the client sent: a route's parameter, a resolver's argument or a message's field. Dots lead into an object. */
+export function argumentOf(context: ExecutionContext, path: string): unknown {
+  const args = context.getArgs<unknown[]>();
+  // A federation's reference resolver has its key where others have their parent.
+  const position = context.getType<string>() === 'graphql' && args.length === 3 ? 0 : 1;
+  const sent = context.getType() === 'http' ? (args[0] as { params?: unknown }).params : args[position];
+  return path
+    .split('.')
+    .reduce(
+      (value, name) =>
+        typeof value === 'object' && value ? (value as Record<string, unknown>)[name] : undefined,
+      sent,
+    );
 }

@@ -8,6 +8,8 @@ export interface HostClass {
   readonly methods: readonly string[];
   readonly isController: boolean;
   readonly module: Type | undefined;
+  /** The guards and other enhancers that Nest has registered in that module. */
+  readonly injectables: ReadonlyMap<unknown, unknown> | undefined;
 }
 
 type Wrapper = ReturnType<DiscoveryService['getProviders']>[number];
@@ -39,7 +41,14 @@ export class HostClasses {
     const methods = this.scanner.getAllMethodNames(type.prototype as object);
     const module = wrapper.host?.metatype;
     return [
-      { type, instance: isSingleton ? (instance ?? undefined) : undefined, methods, isController, module },
+      {
+        type,
+        instance: isSingleton ? (instance ?? undefined) : undefined,
+        methods,
+        isController,
+        module,
+        injectables: wrapper.host?.injectables,
+      },
     ];
   }
 }

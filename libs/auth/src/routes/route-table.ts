@@ -49,7 +49,8 @@ export class RouteTable {
       .flatMap((found) => found.methods.flatMap((key) => this.routesOf(found, key)));
   }
 
-  private routesOf({ type: controller, module = Object }: HostClass, key: string): Route[] {
+  /** One handler's routes, under the global prefix as it is now. */
+  routesOf({ type: controller, module = Object }: Pick<HostClass, 'type' | 'module'>, key: string): Route[] {
     const handler = methodOf(controller, key);
     const verb = read<RequestMethod>(METHOD_METADATA, handler);
     if (verb === undefined) return [];

@@ -2,6 +2,7 @@ import type { Type } from '@nestjs/common';
 import { AccessPlans } from '../access/access-plans.js';
 import { AccessPolicy } from '../access/access-policy.js';
 import { Gate } from '../access/gate.js';
+import { GuardCoverage } from '../access/guard-coverage.js';
 import { RuleCheck } from '../access/rule-check.js';
 import { AuditTrail } from '../audit/audit-trail.js';
 import { AuditSubscriber } from '../audit/audit.subscriber.js';
@@ -39,6 +40,9 @@ import { OrmBinding } from './orm-binding.js';
 import { Startup } from './startup.js';
 import { Sweeper } from './sweeper.js';
 import { ApiTokens } from '../tokens/api-tokens.js';
+import { Gateways } from '../transports/gateways.js';
+import { Handshakes } from '../transports/handshakes.js';
+import { OpenApi } from '../transports/openapi.js';
 import { Profiles } from '../users/profiles.js';
 import { UserCreator } from '../users/user-creator.js';
 import { UserFinder } from '../users/user-finder.js';
@@ -50,6 +54,7 @@ export const services: readonly Type[] = [
   AccessPlans,
   AccessPolicy,
   Gate,
+  GuardCoverage,
   RuleCheck,
   AuditTrail,
   AuditSubscriber,
@@ -88,6 +93,9 @@ export const services: readonly Type[] = [
   Startup,
   Sweeper,
   ApiTokens,
+  Gateways,
+  Handshakes,
+  OpenApi,
   Profiles,
   UserCreator,
   UserFinder,
