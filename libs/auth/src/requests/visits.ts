@@ -4,6 +4,7 @@ import { Backends } from '../backends/backends.js';
 import { Database } from '../database/database.js';
 import { AuthSettings } from '../options/auth-settings.js';
 import { SessionCookie } from '../sessions/session-cookie.js';
+import { SessionStore } from '../sessions/session-store.js';
 import { TOKEN_PREFIX } from '../tokens/token-format.js';
 import { stateOf } from '../users/user-state.js';
 import { User } from '../users/user.entity.js';
@@ -25,6 +26,7 @@ export class Visits {
     private readonly permissions: BackendPermissions,
     private readonly lookup: Lookup,
     private readonly cookie: SessionCookie,
+    private readonly store: SessionStore,
   ) {}
 
   open(request: unknown, response?: unknown): Visit {
@@ -79,6 +81,11 @@ export class Visits {
       visit.become(outsider.user, outsider.ambient ? 'ambient' : 'explicit');
       if (found && (found.session.userId ?? outsider.user.id) === outsider.user.id)
         visit.session = found.session;
+      // A backend with a logout keeps sessions of its own. Ours must not log anybody in once that one has ended.
+      const mayOutlive = found && (found.session.backend !== '' || found.session.userId === null);
+      if (mayOutlive && this.backends.named(outsider.user.backend ?? '')?.logout) {
+        await this.store.demote(found.session.id, outsider.user);
+      }
     } else if (found?.account) {
       const resuming = this.resume(visit, found.session, found.account);
       if (resuming) await resuming;

@@ -119,8 +119,16 @@ export class RequestSession {
       if (!changes) return;
       if (visit.session) return this.store.saveData(visit.session.id, changes);
       if (visit.exchange.response?.headersSent === false) reserve();
+      // The next user of this browser must not find it, and we do not hear of a logout elsewhere.
+      const user = visit.proof === 'ambient' ? (visit.user as User) : undefined;
       if (secret)
-        await this.store.create(visit.exchange, { secret, data: changes.set, persistent: true, maxAge });
+        await this.store.create(visit.exchange, {
+          secret,
+          user,
+          data: changes.set,
+          persistent: true,
+          maxAge,
+        });
     };
     visit.exchange.beforeHeaders(reserve);
     visit.exchange.beforeEnd(save, (error) => this.describe(error));

@@ -13,6 +13,7 @@ import { Session } from './session.entity.js';
 export interface NewSession {
   readonly secret: string;
   readonly user?: User;
+  /** With a user and no backend, the session only keeps that user's data: it logs nobody in. */
   readonly backend?: string;
   readonly backendStamp?: string;
   readonly data: StoredData;
@@ -46,7 +47,7 @@ export class SessionStore {
     return `(${session}.expires_at <= now() or ${session}.last_seen_at <= now() - interval '${this.idleTimeout} seconds')`;
   }
 
-  /** Also sets the user's last login. */
+  /** A session that logs in also sets the user's last login. */
   async create(exchange: Pick<Exchange, 'header' | 'address'>, session: NewSession): Promise<FoundSession> {
     const { secret, user, backend = '', backendStamp = '', data, persistent, maxAge, replaces } = session;
     const userId = user?.id ?? null;
@@ -58,15 +59,24 @@ export class SessionStore {
          user_agent, address, created_at, last_seen_at, expires_at)
        values (?, ?, ?, ?, ?, ?, ?, ?, ?, now(), now(), now() + ? * interval '1 second') returning id`,
       [
-        ...[replaces ? digest(replaces) : null, now.toISOString(), userId],
+        ...[replaces ? digest(replaces) : null, now.toISOString(), backend ? userId : null],
         ...[digest(secret), userId, backend, backendStamp, user ? digest(user.password) : null],
         ...[JSON.stringify(data), persistent],
         ...[storable(exchange.header('user-agent') ?? '', 300), storable(exchange.address, 100), maxAge],
       ],
       user && managerOf(user),
     );
-    if (user) assignStored(user, { lastLogin: now });
+    if (user && backend) assignStored(user, { lastLogin: now });
     return { id: Number(row?.id), userId, backend, backendStamp, persistent, data };
+  }
+
+  /** From now on the session logs nobody in. An anonymous one's data becomes that of `user`. */
+  async demote(id: number, user: User): Promise<void> {
+    await this.db.query(
+      `update ${this.table} set backend = '', backend_stamp = '', user_id = coalesce(user_id, ?),
+         fingerprint = coalesce(fingerprint, ?) where id = ?`,
+      [user.id, digest(user.password), id],
+    );
   }
 
   /** Never inserts: a slow request must not bring back a session that has ended. */

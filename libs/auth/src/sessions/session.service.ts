@@ -34,7 +34,7 @@ export class SessionService {
       `select s.id, s.backend, s.user_agent as "userAgent", s.address, s.created_at as "createdAt",
          s.last_seen_at as "lastSeenAt", s.expires_at as "expiresAt"
        from ${this.db.table(Session)} s join ${this.db.table(User)} u on u.id = s.user_id
-       where u.id = ? and ${this.store.liveSql('s', 'u')} order by s.last_seen_at desc, s.id desc`,
+       where u.id = ? and s.backend <> '' and ${this.store.liveSql('s', 'u')} order by s.last_seen_at desc, s.id desc`,
       [user.id],
     );
     return rows.map((row) => ({
