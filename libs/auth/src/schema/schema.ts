@@ -3,7 +3,13 @@ import { Injectable } from '@nestjs/common';
 import { Database } from '../database/database.js';
 import { quote } from '../database/sql.js';
 import { ConfigurationError } from '../errors.js';
-import { GroupObjectGrant, UserObjectGrant } from '../permissions/grant.entities.js';
+import {
+  GroupObjectGrant,
+  GroupPermission,
+  UserGroup,
+  UserObjectGrant,
+  UserPermission,
+} from '../permissions/grant.entities.js';
 import { Permission } from '../permissions/permission.entity.js';
 import { User } from '../users/user.entity.js';
 import { authEntities } from './auth-entities.js';
@@ -14,6 +20,7 @@ import { readTables, type StoredColumn, type StoredTable } from './stored-tables
 import { columnName, shapeProblems } from './table-shape.js';
 
 const ENTITIES = authEntities.map((schema) => schema.meta.class as EntityClass<object>);
+const JOIN_TABLES: EntityClass<object>[] = [UserGroup, UserPermission, GroupPermission];
 const GUARDIAN: EntityClass<object>[] = [UserObjectGrant, GroupObjectGrant];
 
 /** Compares the database with our entities, and creates what is missing. It never drops or rewrites. */
@@ -125,6 +132,13 @@ export class Schema {
       problems.push(
         `table "${this.db.metadata(User).tableName}" is missing, so this Django site has its own user model`,
       );
+    } else if (this.isDjangoSite && this.has(User)) {
+      // An empty one of ours would silently stand in for the table that Django uses.
+      for (const entity of JOIN_TABLES.filter((join) => !this.has(join))) {
+        problems.push(
+          `table "${this.db.metadata(entity).tableName}" is missing, so Django has it under another name`,
+        );
+      }
     }
     if (problems.length > 0) {
       throw new ConfigurationError(

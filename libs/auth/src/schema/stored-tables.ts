@@ -8,6 +8,8 @@ export interface StoredColumn {
   readonly type: string;
   readonly length: number | null;
   readonly nullable: boolean;
+  /** Whether a unique index covers it alone. */
+  readonly unique: boolean;
   /** Whether an insert may leave it out: it has a default, or is generated. */
   readonly filled: boolean;
 }
@@ -28,6 +30,8 @@ export async function readTables(
        (select coalesce(json_agg(json_build_object(
           'name', a.attname, 'type', y.typname, 'nullable', not a.attnotnull,
           'length', case when y.typname = 'varchar' and a.atttypmod > 0 then a.atttypmod - 4 end,
+          'unique', exists (select from pg_index i where i.indrelid = a.attrelid and i.indisunique
+            and i.indnatts = 1 and i.indkey[0] = a.attnum and i.indpred is null),
           'filled', a.atthasdef or a.attidentity <> '') order by a.attnum), '[]')
         from pg_attribute a join pg_type y on y.oid = a.atttypid
         where a.attrelid = to_regclass(t.name) and a.attnum > 0 and not a.attisdropped) as columns,

@@ -8,6 +8,7 @@ import { AuthSettings } from '../options/auth-settings.js';
 import { Passwords } from '../passwords/index.js';
 import { DependentsSubscriber } from '../permissions/dependents.subscriber.js';
 import { JoinRowsSubscriber } from '../permissions/join-rows.subscriber.js';
+import { CustomColumnsSubscriber } from '../users/custom-columns.subscriber.js';
 import { Profiles } from '../users/profiles.js';
 import { UserCreator } from '../users/user-creator.js';
 import { UserFinder } from '../users/user-finder.js';
@@ -30,6 +31,7 @@ export class OrmBinding {
     messages: Messages,
     mailer: Mailer,
     users: UserSubscriber,
+    customColumns: CustomColumnsSubscriber,
     dependents: DependentsSubscriber,
     joinRows: JoinRowsSubscriber,
     audit: AuditSubscriber,
@@ -47,6 +49,7 @@ export class OrmBinding {
     });
     const events = db.orm.em.getEventManager();
     events.registerSubscriber(users);
+    events.registerSubscriber(customColumns);
     events.registerSubscriber(dependents);
     events.registerSubscriber(joinRows);
     if (settings.audit) events.registerSubscriber(audit);

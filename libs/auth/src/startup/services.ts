@@ -43,6 +43,7 @@ import { ApiTokens } from '../tokens/api-tokens.js';
 import { Gateways } from '../transports/gateways.js';
 import { Handshakes } from '../transports/handshakes.js';
 import { OpenApi } from '../transports/openapi.js';
+import { CustomColumnsSubscriber } from '../users/custom-columns.subscriber.js';
 import { Profiles } from '../users/profiles.js';
 import { UserCreator } from '../users/user-creator.js';
 import { UserFinder } from '../users/user-finder.js';
@@ -101,4 +102,5 @@ export const services: readonly Type[] = [
   UserFinder,
   UserPasswords,
   UserSubscriber,
+  CustomColumnsSubscriber,
 ];
