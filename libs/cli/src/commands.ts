@@ -1,4 +1,5 @@
 import { checkCommand } from './check/check.command.js';
+import { dumpDataCommand, loadDataCommand } from './dumps/dump.commands.js';
 import type { CommandDefinition } from './command.js';
 import { ldapCommand } from './ldap/ldap.command.js';
 import { routesCommand } from './routes/routes.command.js';
@@ -16,4 +17,6 @@ export const commands: readonly CommandDefinition[] = [
   routesCommand,
   checkCommand,
   ldapCommand,
+  loadDataCommand,
+  dumpDataCommand,
 ];

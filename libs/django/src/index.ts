@@ -1,0 +1,1 @@
+export { djangoSessionBackend, type DjangoSessionOptions } from './sessions/django-session.backend.js';
