@@ -27,6 +27,7 @@ const NEEDS = [
     ],
     check: 'command -v samba && command -v samba-tool && command -v ip && test -d /usr/share/samba/setup',
   },
+  { tests: 'PgBouncer', packages: ['pgbouncer'], check: 'command -v pgbouncer' },
   {
     tests: 'Django',
     packages: ['python3-django', 'python3-django-guardian', 'python3-psycopg2', 'python3-argon2'],

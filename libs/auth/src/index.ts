@@ -35,6 +35,8 @@ export {
   type PermissionMatchOptions,
 } from './objects/object-permissions.js';
 export { objectBackend, type ObjectBackendOptions } from './objects/object.backend.js';
+export { AuthHealth } from './operations/auth-health.js';
+export type { AuthDiagnostics } from './operations/diagnostics.js';
 export type { AuthOptions, LockoutOptions, ProtectEntry, SessionOptions } from './options/auth-options.js';
 export { passportBackend } from './passport/passport-backend.js';
 export type {

@@ -10,6 +10,7 @@ import { Backends } from '../backends/backends.js';
 import { Database } from '../database/database.js';
 import { PermissionDenied } from '../errors.js';
 import { GuardedObjects, noSuchObject, type ObjectTarget } from '../objects/guarded-objects.js';
+import { publish } from '../operations/diagnostics.js';
 import { isForeign, isUnsafe } from '../requests/csrf.js';
 import type { Exchange } from '../requests/exchange.js';
 import type { Account } from '../requests/found.js';
@@ -50,6 +51,7 @@ export class AccessPolicy {
 
   refuseForgery(exchange: Exchange): void {
     if (isUnsafe(exchange) && isForeign(exchange, this.urls.trustedOrigins)) {
+      publish.denial({ rule: 'csrf' });
       const message =
         'This request came from another origin. To allow that origin, add it to trustedOrigins.';
       throw new HttpException(
@@ -106,6 +108,7 @@ export class AccessPolicy {
   }
 
   private denial(context: ExecutionContext, visit: Visit, rule: Rule): HttpException {
+    publish.denial({ rule: rule.kind });
     if (visit.isAuthenticated) return new PermissionDenied();
     const { exchange } = visit;
     const body = { code: 'not_authenticated', message: 'Log in to continue.' };

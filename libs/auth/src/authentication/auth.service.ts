@@ -13,6 +13,7 @@ import { ApiTokens } from '../tokens/api-tokens.js';
 import type { AnonymousUser } from '../users/anonymous-user.js';
 import { stateOf } from '../users/user-state.js';
 import { User } from '../users/user.entity.js';
+import { observeLogin } from './observe-login.js';
 
 export interface LoginOptions {
   /** Needed for a user that did not come from `authenticate`, when several backends can log in. */
@@ -51,7 +52,9 @@ export class AuthService {
       if (!user) await this.failed(username, request);
       return user;
     };
-    return credentials.password === undefined ? ask() : this.lockout.guard(username, request, ask);
+    return observeLogin(
+      credentials.password === undefined ? ask : () => this.lockout.guard(username, request, ask),
+    );
   }
 
   /** Starts a session under a new token. An anonymous visitor's data is kept, and another user's dropped. */

@@ -1,3 +1,5 @@
+import { publish } from '../operations/diagnostics.js';
+
 /** While a batch is out the next one grows. One that is out for longer than this no longer holds it back. */
 const PATIENCE_MS = 50;
 const MAX_IN_FLIGHT = 3;
@@ -79,15 +81,20 @@ export class Batcher<Question, Answer> {
   }
 
   private launch(batch: Batch<Question, Answer>): void {
+    const sent = performance.now();
     const flight = this.send(batch.questions);
     this.inFlight++;
     batch.abandon = () => flight.abandon();
     flight.answers.then(batch.resolve, batch.reject);
-    const landed = (): void => {
+    const landed = (failed: boolean): void => {
       clearTimeout(batch.deadline);
       this.inFlight--;
       this.schedule();
+      publish.lookup({ requests: batch.questions.length, duration: performance.now() - sent, failed });
     };
-    batch.answers.then(landed, landed);
+    batch.answers.then(
+      () => landed(false),
+      () => landed(true),
+    );
   }
 }

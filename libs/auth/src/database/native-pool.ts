@@ -1,3 +1,4 @@
+import type { EventEmitter } from 'node:events';
 import type { MikroORM } from '@mikro-orm/core';
 
 /** As much of node-postgres' client as we use. */
@@ -13,7 +14,7 @@ export interface Lease {
 }
 
 interface PgPool {
-  connect(): Promise<NativeClient & { release(destroy: boolean): void }>;
+  connect(): Promise<NativeClient & EventEmitter & { release(destroy: boolean): void }>;
 }
 
 interface KnexClient {
@@ -40,6 +41,8 @@ export async function borrowConnection(orm: MikroORM): Promise<Lease | null> {
   const pool = await connection.getNativeClient?.().catch(() => undefined);
   if (!pool?.connect) return null;
   const client = await pool.connect();
+  // The pool does not listen to a client that is out, and an error that nobody hears ends the process.
+  if (client.listenerCount('error') === 0) client.on('error', () => undefined);
   return { client, release: (broken) => client.release(broken) };
 }
 

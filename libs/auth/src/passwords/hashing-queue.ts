@@ -1,5 +1,6 @@
-import { ServiceUnavailableException } from '@nestjs/common';
+import { HttpStatus, ServiceUnavailableException } from '@nestjs/common';
 import pLimit, { type LimitFunction } from 'p-limit';
+import { publish } from '../operations/diagnostics.js';
 
 /** 503: too many passwords are waiting to be hashed. */
 export class HashingBusy extends ServiceUnavailableException {
@@ -7,7 +8,8 @@ export class HashingBusy extends ServiceUnavailableException {
   readonly retryAfter: number = 2;
 
   constructor() {
-    super('The server is busy checking passwords. Try again in a moment.');
+    const message = 'The server is busy checking passwords. Try again in a moment.';
+    super({ statusCode: HttpStatus.SERVICE_UNAVAILABLE, code: 'unavailable', message });
   }
 }
 
@@ -24,12 +26,21 @@ export class HashingQueue {
   }
 
   async run<Result>(work: () => Promise<Result>): Promise<Result> {
-    if (this.admitted >= this.concurrency + this.maxWaiting) throw new HashingBusy();
+    if (this.admitted >= this.concurrency + this.maxWaiting) {
+      publish.hash({ waited: 0, duration: 0, refused: true });
+      throw new HashingBusy();
+    }
     this.admitted += 1;
+    const queued = performance.now();
+    let started = queued;
     try {
-      return await this.limit(work);
+      return await this.limit(() => {
+        started = performance.now();
+        return work();
+      });
     } finally {
       this.admitted -= 1;
+      publish.hash({ waited: started - queued, duration: performance.now() - started, refused: false });
     }
   }
 }

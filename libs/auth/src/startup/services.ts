@@ -22,6 +22,7 @@ import { ObjectGrants } from '../objects/object-grants.js';
 import { ObjectPermissions } from '../objects/object-permissions.js';
 import { ObjectTypes } from '../objects/object-types.js';
 import { OrphanedGrants } from '../objects/orphaned-grants.js';
+import { AuthHealth } from '../operations/auth-health.js';
 import { DependentsSubscriber } from '../permissions/dependents.subscriber.js';
 import { JoinRowsSubscriber } from '../permissions/join-rows.subscriber.js';
 import { PermissionCatalogue } from '../permissions/permission-catalogue.js';
@@ -76,6 +77,7 @@ export const services: readonly Type[] = [
   ObjectPermissions,
   ObjectTypes,
   OrphanedGrants,
+  AuthHealth,
   DependentsSubscriber,
   JoinRowsSubscriber,
   PermissionCatalogue,
