@@ -35,6 +35,8 @@ export interface AuthBackend {
 export interface BuiltInBackend extends AuthBackend {
   /** Runs at start-up, once the schema is there. */
   init?(): Promise<void>;
+  /** What is unsafe in its options, each with its fix, for `nest-auth check`. */
+  readonly weaknesses?: readonly string[];
   /** Sessions end when it changes. */
   readonly sessionStamp?: string;
   /** The spelling of a typed name that lockout counts. */

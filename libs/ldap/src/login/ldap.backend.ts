@@ -54,6 +54,7 @@ export class LdapBackend extends StoredGrantsBackend {
   readonly directory: Directory;
   readonly users: DirectoryUsers;
   readonly allowsLocalPassword: boolean;
+  readonly weaknesses: readonly string[];
   /** The names whose password the directory has turned down since it last failed, the latest last. */
   private readonly guessedAt = new Set<string>();
 
@@ -62,12 +63,13 @@ export class LdapBackend extends StoredGrantsBackend {
     this.directory = new Directory(settings);
     this.users = new DirectoryUsers(this.directory, moduleRef);
     this.allowsLocalPassword = settings.allowLocalPassword;
+    this.weaknesses = settings.servers.flatMap((server) => weaknessOf(server) ?? []);
   }
 
   /** Does not connect: the app must start while the directory is down. */
   async init(): Promise<void> {
     const { servers, driver, userDN } = this.directory.settings;
-    for (const weakness of servers.map(weaknessOf)) if (weakness) this.directory.warn(weakness);
+    for (const weakness of this.weaknesses) this.directory.warn(weakness);
     // Now, so that loading it is no part of the first login's deadline.
     if (driver === 'passport-ldapauth' && !userDN && servers.some(suitsPassport)) await loadStrategy();
   }
