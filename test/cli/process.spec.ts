@@ -43,6 +43,7 @@ beforeAll(async () => {
   for (const scope of ['@nestjs', '@mikro-orm']) {
     symlinkSync(join(checkout, 'node_modules', scope), join(cwd, 'node_modules', scope));
   }
+  expect(await nestAuth(['migrate'])).toMatchObject({ status: 0 });
 });
 
 afterAll(async () => {
@@ -103,6 +104,11 @@ describe('on a terminal', () => {
     await terminal.answer('Password:', keys);
     expect(await terminal.ended).toMatchObject({ status: 1, screen: expect.stringContaining('Cancelled.') });
     expect(await hashOf('half')).toBeUndefined();
+  });
+
+  it('a result and the error after it keep their order', async () => {
+    const { screen } = await onTerminal(['routes', '--strict', '--app', 'app.module.cjs']).ended;
+    expect(screen).toMatch(/METHOD.*\s+GET.*NO RULE\s+error: 1 route has no rule/);
   });
 
   it('--password-stdin is refused, since typing would show the password', async () => {

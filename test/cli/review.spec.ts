@@ -1,6 +1,9 @@
 import { EntitySchema } from '@mikro-orm/core';
 import { All, Controller, Get, Injectable, Post, UseGuards } from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';
+import { Mutation, Query, ResolveField, Resolver } from '@nestjs/graphql';
+import { MessagePattern } from '@nestjs/microservices';
+import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import {
   AuthModule,
   type AuthOptions,
@@ -18,6 +21,7 @@ import {
   UserPassesTest,
 } from 'nestjs-contrib-auth';
 import { AccountsModule } from 'nestjs-contrib-auth/accounts';
+import { ldapBackend } from 'nestjs-contrib-auth/ldap';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { cheapHasher, startApp, type TestApp } from '../support/app.js';
 import { type CliOptions, runCli } from '../support/cli.js';
@@ -121,6 +125,32 @@ describe('routes', () => {
     });
   });
 
+  it('lists the handlers of other transports, but no field without a rule', async () => {
+    @Resolver('Poll')
+    class PollResolver {
+      @Query() polls() {}
+      @Mutation() @StaffRequired() close() {}
+      @ResolveField() title() {}
+      @ResolveField() @LoginRequired() votes() {}
+    }
+    @WebSocketGateway()
+    class Chat {
+      @SubscribeMessage('say') @LoginRequired() say() {}
+    }
+    @Controller()
+    class Jobs {
+      @MessagePattern('tally') tally() {}
+    }
+    const found = await listed([], { providers: [PollResolver, Chat], controllers: [Jobs] });
+    expect(found.map(({ method, handler, access }) => `${method} ${handler} ${access}`)).toEqual([
+      'GRAPHQL PollResolver.close guarded',
+      'GRAPHQL PollResolver.polls open',
+      'WEBSOCKET Chat.say guarded',
+      'MESSAGE Jobs.tally open',
+      'GRAPHQL PollResolver.votes guarded',
+    ]);
+  });
+
   it('counts denyByDefault, a global LoginRequiredGuard and protect', async () => {
     expect(await rulesAt('/health', [], { auth: { denyByDefault: true } })).toEqual(['login']);
     const providers = [{ provide: APP_GUARD, useClass: LoginRequiredGuard }];
@@ -131,6 +161,13 @@ describe('routes', () => {
 });
 
 describe('check', () => {
+  // Nothing connects to it.
+  const DIRECTORY = {
+    url: 'ldaps://127.0.0.1:1',
+    bindDN: 'cn=app',
+    bindCredentials: 'x',
+    searchBase: 'dc=example',
+  };
   const SAFE: AuthOptions = { siteUrl: 'https://app.example.org', passwords: {} };
   const check = (flags: string[], auth: AuthOptions = {}, app: CliOptions['app'] = {}) =>
     cli(['check', ...flags], { imports, auth: { ...SAFE, ...auth }, ...app });
@@ -138,7 +175,11 @@ describe('check', () => {
     JSON.parse((await check(['--json'], auth, app)).stdout);
 
   it('finds nothing in the defaults with a siteUrl', async () => {
-    expect(await check([])).toMatchObject({ status: 0, stdout: 'Found no problem.\n', stderr: '' });
+    expect(await check([], { backends: [ldapBackend(DIRECTORY), modelBackend()] })).toMatchObject({
+      status: 0,
+      stdout: 'Found no problem.\n',
+      stderr: '',
+    });
   });
 
   it.each<[string, AuthOptions, CliOptions['app']?]>([
@@ -147,6 +188,10 @@ describe('check', () => {
     ['cookie_insecure', { session: { secure: false } }],
     ['cookie_cross_site', { session: { sameSite: 'none' } }],
     ['trusted_origin_insecure', { trustedOrigins: ['https://a.example.org', 'http://localhost:5173'] }],
+    [
+      'backend_insecure',
+      { backends: [ldapBackend({ ...DIRECTORY, tlsOptions: { rejectUnauthorized: false } })] },
+    ],
     ['lockout_off', { lockout: false }],
     ['audit_off', { audit: false }],
     ['hasher_cheap', { passwords: { hasher: cheapHasher() } }],

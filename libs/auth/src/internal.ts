@@ -3,6 +3,7 @@ export * from './index.js';
 
 export { type AccessPlan, AccessPlans } from './access/access-plans.js';
 export { SessionRequired } from './access/decorators.js';
+export { GuardCoverage, type Handler } from './access/guard-coverage.js';
 export { OwnRoutes } from './access/own-routes.js';
 export { describeRule } from './access/rule.js';
 export { AuditEntry } from './audit/audit-entry.entity.js';

@@ -15,7 +15,8 @@ export async function forceLogin(
   options: { backend?: string } = {},
 ): Promise<{ cookie: string }> {
   const backends = app.get(Backends);
-  const first = backends.all.find((backend) => backend.authenticate ?? backend.signOn) ?? backends.all[0];
+  const first =
+    backends.all.find((backend) => backend.authenticate !== undefined || backend.signOn) ?? backends.all[0];
   // Read again, since a session is tied to the password as it is stored now.
   const em = app.get(Database).em().fork({ keepTransactionContext: true });
   const stored = user instanceof User && user.id ? await app.get(UserFinder).byId(user.id, em) : null;

@@ -4,6 +4,7 @@ export const CODES = [
   'cookie_insecure',
   'cookie_cross_site',
   'trusted_origin_insecure',
+  'backend_insecure',
   'lockout_off',
   'audit_off',
   'hasher_cheap',

@@ -1,4 +1,4 @@
-import { AuthSettings, Database, Urls } from '#auth';
+import { AuthSettings, Backends, Database, Urls } from '#auth';
 import type { Providers } from '../command.js';
 import type { Finding } from './finding.js';
 
@@ -7,6 +7,7 @@ export async function unsafeSettings(app: Providers): Promise<Finding[]> {
   const settings = app.get(AuthSettings);
   return [
     ...transport(settings),
+    ...backends(app.get(Backends)),
     ...defences(settings),
     ...mail(app, settings),
     ...queryLog(app.get(Database)),
@@ -48,6 +49,17 @@ function* transport({ siteUrl, session, trustedOrigins }: AuthSettings): Generat
       code: 'trusted_origin_insecure',
       problem: `trustedOrigins has ${plain.join(', ')}. Whoever can serve a page there can act as your users.`,
       fix: 'List only HTTPS origins in production.',
+    };
+  }
+}
+
+function* backends({ all }: Backends): Generator<Finding> {
+  for (const { name, weaknesses = [] } of all) {
+    if (weaknesses.length === 0) continue;
+    yield {
+      code: 'backend_insecure',
+      problem: `Others could read what the backend "${name}" sends, or pose as its server.`,
+      fix: weaknesses.join(' '),
     };
   }
 }

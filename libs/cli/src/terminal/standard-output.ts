@@ -9,10 +9,16 @@ export function claimStandardOutput(): Writable {
   process.stdout.write = process.stderr.write.bind(process.stderr);
   // The write's own callback gets the error too.
   process.stdout.on('error', () => undefined);
-  const output = new Writable({
+  const output: Writable = new Writable({
     write(chunk: Buffer, _encoding, done) {
-      // A reader that has seen enough, as `head` does, is no failure.
-      write(chunk, (error) => done((error as NodeJS.ErrnoException | null)?.code === 'EPIPE' ? null : error));
+      const written = (error?: NodeJS.ErrnoException | null): void => {
+        // A reader that has seen enough, as `head` does, is no failure.
+        if (error && error.code !== 'EPIPE') output.destroy(error);
+        else if (mustWait) done();
+      };
+      // Lines go out at once, so that they keep their order with those on standard error. `drained` writes nothing.
+      const mustWait = !write(chunk, written) || chunk.length === 0;
+      if (!mustWait) done();
     },
   });
   return output.on('error', (error) => {
