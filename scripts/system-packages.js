@@ -1,8 +1,12 @@
 // Installs the system packages that tests need, where it can, and otherwise names them.
 import { spawnSync } from 'node:child_process';
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
 
-/** Each `check` is a shell command that succeeds when the Debian `packages`, or their equals, are there. */
+/**
+ * Each `check` is a shell command that succeeds when the Debian `packages`, or their equals, are there.
+ * Without them the `specs` are left out. A spec that needs them only in part skips that part by itself.
+ */
 const NEEDS = [
   {
     tests: 'browser',
@@ -13,6 +17,7 @@ const NEEDS = [
     tests: 'OpenLDAP',
     packages: ['slapd', 'ldap-utils', 'openssl'],
     check: 'command -v slapd && command -v ldapmodify && command -v openssl',
+    specs: 'test/ldap/!(active-directory).spec.ts',
   },
   {
     tests: 'Active Directory',
@@ -26,12 +31,15 @@ const NEEDS = [
       'iproute2',
     ],
     check: 'command -v samba && command -v samba-tool && command -v ip && test -d /usr/share/samba/setup',
+    specs: 'test/ldap/active-directory.spec.ts',
+    rootOnly: true,
   },
   { tests: 'PgBouncer', packages: ['pgbouncer'], check: 'command -v pgbouncer' },
   {
     tests: 'Django',
     packages: ['python3-django', 'python3-django-guardian', 'python3-psycopg2', 'python3-argon2'],
     check: '/usr/bin/python3 -c "import django, guardian, psycopg2, argon2"',
+    specs: 'test/django/beside-django.spec.ts',
   },
 ];
 
@@ -44,15 +52,26 @@ const env = {
 /** @param {string} command */
 const succeeds = (command) => spawnSync('sh', ['-c', command], { env }).status === 0;
 
-let missing = NEEDS.filter(({ check }) => !succeeds(check));
-if (missing.length > 0 && process.getuid?.() === 0 && succeeds('command -v apt-get')) {
-  install(missing.flatMap(({ packages }) => packages));
-  missing = missing.filter(({ check }) => !succeeds(check));
+if (process.argv[1] === fileURLToPath(import.meta.url)) provideSystemPackages();
+
+/** Gives the spec files that cannot run on this machine, as patterns. In CI, a missing package ends the process. */
+export function provideSystemPackages() {
+  const isRoot = process.getuid?.() === 0;
+  let missing = NEEDS.filter(({ check, rootOnly }) => (rootOnly && !isRoot) || !succeeds(check));
+  if (missing.length > 0 && isRoot && succeeds('command -v apt-get')) {
+    install(missing.flatMap(({ packages }) => packages));
+    missing = missing.filter(({ check }) => !succeeds(check));
+  }
+  for (const { tests, packages, rootOnly } of missing) {
+    const needs = `${rootOnly ? 'root, and ' : ''}these Debian packages: ${packages.join(' ')}`;
+    console.error(`Skipping the ${tests} tests. They need ${needs}`);
+  }
+  if (missing.length > 0 && process.env.CI === 'true') {
+    console.error('With CI=true every test must run.');
+    process.exit(1);
+  }
+  return missing.flatMap(({ specs }) => specs ?? []);
 }
-for (const { tests, packages } of missing) {
-  console.error(`The ${tests} tests cannot run. On Debian: sudo apt-get install ${packages.join(' ')}`);
-}
-if (missing.length > 0 && process.env.CI === 'true') process.exitCode = 1;
 
 /** @param {string[]} packages */
 function install(packages) {

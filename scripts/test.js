@@ -1,9 +1,12 @@
 // `npm test`. Further arguments go to Vitest: `npm test -- libs/auth`.
 import { availableParallelism } from 'node:os';
+import { provideSystemPackages } from './system-packages.js';
 import { prepareToolchain, run } from './toolchain.js';
 
 await prepareToolchain();
-run(process.execPath, 'scripts/system-packages.js');
+const leftOut = provideSystemPackages();
+// Last, where it is read.
+if (leftOut.length > 0) process.on('exit', () => console.error(`Not run: ${leftOut.join(', ')}`));
 run(process.execPath, 'scripts/build.js');
 run(
   process.execPath,
@@ -13,5 +16,6 @@ run(
   `--maxWorkers=${Math.min(availableParallelism(), 8)}`,
   '--reporter=default',
   '--reporter=./test/support/skipped.reporter.ts',
+  ...leftOut.map((specs) => `--exclude=${specs}`),
   ...process.argv.slice(2),
 );
