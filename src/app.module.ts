@@ -2,9 +2,13 @@ import { MikroOrmModule } from '@mikro-orm/nestjs';
 import { PostgreSqlDriver } from '@mikro-orm/postgresql';
 import { Module } from '@nestjs/common';
 import { authEntities, AuthModule } from 'nestjs-contrib-auth';
+import { AccountsModule } from 'nestjs-contrib-auth/accounts';
+import { backends } from './backends.js';
 import { Demo } from './demo.js';
+import { AuthorsController } from './polls/authors.controller.js';
 import { Choice, Poll, Vote } from './polls/poll.entities.js';
 import { polls } from './polls/polls.app.js';
+import { PollsController } from './polls/polls.controller.js';
 import { Profile } from './profiles/profile.entity.js';
 import { ProfileCreator } from './profiles/profile-creator.js';
 
@@ -17,9 +21,19 @@ import { ProfileCreator } from './profiles/profile-creator.js';
       // `migrate: true` looks after these.
       schemaGenerator: { skipTables: authEntities.map(({ meta }) => meta.tableName) },
     }),
-    AuthModule.forRoot({ migrate: true, siteName: 'Polls', profile: Profile }),
+    AuthModule.forRoot({
+      backends,
+      migrate: true,
+      siteName: 'Polls',
+      siteUrl: process.env.SITE_URL || `http://localhost:${process.env.PORT || 3000}`,
+      email: { transport: process.env.SMTP_URL },
+      loginRedirectUrl: '/',
+      profile: Profile,
+    }),
     AuthModule.forFeature(polls),
+    AccountsModule.register(),
   ],
+  controllers: [PollsController, AuthorsController],
   providers: [ProfileCreator, Demo],
 })
 export class AppModule {}

@@ -4,7 +4,6 @@ import { NestFactory } from '@nestjs/core';
 import type { NestExpressApplication } from '@nestjs/platform-express';
 import { AppModule } from './app.module.js';
 
-const { PORT, LISTEN_ADDRESS } = process.env;
 // The views are not compiled, so they stay in src/ while this file runs from dist/src/.
 const views = fileURLToPath(new URL('../../src/views', import.meta.url));
 
@@ -16,6 +15,6 @@ export const app = await NestFactory.create<NestExpressApplication>(AppModule, {
 });
 app.useGlobalPipes(new StandardSchemaValidationPipe());
 app.setBaseViewsDir(views).setViewEngine('hbs');
-await app.listen(PORT || 3000, LISTEN_ADDRESS || '127.0.0.1');
+await app.listen(process.env.PORT || 3000, process.env.LISTEN_ADDRESS || '127.0.0.1');
 
 console.log(`Polls is running at ${await app.getUrl()}`);
