@@ -1,7 +1,8 @@
 import { createHmac } from 'node:crypto';
+import { writeFileSync } from 'node:fs';
 import { MikroOrmModule } from '@mikro-orm/nestjs';
 import { PostgreSqlDriver } from '@mikro-orm/postgresql';
-import { Controller, Get, Injectable, Module, SetMetadata, VersioningType } from '@nestjs/common';
+import { Controller, Get, Injectable, Module, Post, Req, SetMetadata, VersioningType } from '@nestjs/common';
 import { Reflector } from '@nestjs/core';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { Test } from '@nestjs/testing';
@@ -25,7 +26,7 @@ import { ADAPTERS, type AppOptions, PASSWORD, startApp } from '../support/app.js
 import { removeFolder, temporaryFolder, writeFiles } from '../support/folders.js';
 import { createDatabase, type TestDatabase } from '../support/postgres.js';
 import { type Smtp, startSmtp } from '../support/smtp.js';
-import { codesOf, linkIn, NEW_PASSWORD, type Site, startSite } from './site.js';
+import { codesOf, isLoggedIn, linkIn, manualSamples, NEW_PASSWORD, type Site, startSite } from './site.js';
 
 const folder = temporaryFolder();
 let database: TestDatabase;
@@ -123,6 +124,16 @@ it('starts on a Fastify that ignores the last slash itself', async () => {
   onTestFinished(() => app.close());
   for (const url of ['/accounts/login', '/accounts/login/'])
     expect((await adapter.inject({ url })).statusCode).toBe(200);
+});
+
+it('shows a button for each sign-on backend with next, and no password form if none takes one', async () => {
+  const { client } = await start(
+    {},
+    { auth: { backends: [{ name: 'corp', signOn: { label: '<Corp>' } } as any] } },
+  );
+  const { text } = await client.open('/accounts/login/?next=/x/');
+  expect(text).toContain('href="/accounts/sso/corp/?next=/x/">Continue with &lt;Corp&gt;');
+  expect(text).not.toContain('<form');
 });
 
 it('reads the body itself where the host parses none', async () => {
@@ -232,6 +243,30 @@ describe('routes', () => {
 });
 
 describe('templates', () => {
+  it("work as in the manual's samples, under the policy that it states", async () => {
+    const [base = '', login = ''] = manualSamples('liquid');
+    const { client } = await start({
+      templates: templates({ 'base.html': base, 'registration/login.html': login }),
+    });
+    const { text, headers } = await client.open('/accounts/login/?next=/x/');
+    expect(text).toMatch(/brand.css.*<h1>Log in.*name="password".*value="\/x\/".*<footer>Run by 127/s);
+    expect(headers['content-security-policy']).toBe(manualSamples('text')[0]?.trim());
+  });
+
+  it('are read with a byte-order mark or as UTF-16, and stop start-up in a code page or with a wrong tag', async () => {
+    const own = templates({ 'base.html': '\uFEFF<!doctype html>{% block content %}{% endblock %}' });
+    const child = "\uFEFF{% layout 'base.html' %}{% block content %}Grüße{% endblock %}";
+    const options = { templates: own, routes: { login: { template: 'child.html' } } };
+    writeFileSync(`${own}/child.html`, child, 'utf16le');
+    const { client } = await start(options);
+    expect((await client.open('/accounts/login/')).text).toBe('<!doctype html>Grüße');
+
+    writeFileSync(`${own}/child.html`, 'Grüße', 'latin1');
+    await expect(start(options)).rejects.toThrow(/child.html is not UTF-8/);
+    const django = templates({ 'registration/login.html': '<form>\n{% csrf_token %}' });
+    await expect(start({ templates: django })).rejects.toThrow(/login.html is wrong.*csrf_token.*line:2/);
+  });
+
   it("come from the host's folders first, by name or by option", async () => {
     const first = templates({
       'base.html': '<main class="own">{% block content %}{% endblock %}</main>',
@@ -352,6 +387,31 @@ it("takes the host's forms: a login form gets the request and supplies the user"
       await client.post('/accounts/password_change/', { oldPassword: PASSWORD, newPassword: PASSWORD }),
     ),
   ).toEqual({ newPassword: ['reused'] });
+});
+
+it("keeps the session of an administrator who sets their own password, and ends another user's", async () => {
+  @Controller('set/:name')
+  class SetController {
+    constructor(
+      private readonly forms: Forms,
+      private readonly users: UserRepository,
+    ) {}
+
+    @Post()
+    async set(@Req() request: any) {
+      const user = (await this.users.findByUsername(request.params.name))!;
+      const form = this.forms.create(AdminPasswordChangeForm, { request, user });
+      if (!(await form.validate(request.body))) throw form.toException();
+      await form.save();
+    }
+  }
+  const { site, user } = await start({}, { controllers: [SetController] });
+  await site.createUser('managed');
+  const [admin, managed] = [await site.logIn(user.username), await site.logIn('managed')];
+  expect(codesOf(await admin.post('/set/managed'))).toEqual({ newPassword: ['required'] });
+  for (const name of ['managed', user.username])
+    expect((await admin.post(`/set/${name}`, { newPassword: NEW_PASSWORD })).status).toBe(201);
+  expect([await isLoggedIn(admin), await isLoggedIn(managed)]).toEqual([true, false]);
 });
 
 it('builds a token generator from the imports of registerAsync, and mails links to resetUrl', async () => {

@@ -213,6 +213,7 @@ describe.each(ADAPTERS)('on %s, under a global pipe, filter and interceptor', (a
       expect(status).toBe(200);
       expect(text).toMatch(/Wrong username or password.*value="&lt;ann&gt;".*name="next" value="\/x\/"/s);
       expect(text).not.toContain('mistyped');
+      expect(text.match(/name="\w+" required autofocus/g)).toEqual(['name="password" required autofocus']);
     });
 
     it('gives one answer to an unknown name, a wrong password, an inactive user and an unusable password', async () => {
@@ -471,7 +472,7 @@ describe.each(ADAPTERS)('on %s, under a global pipe, filter and interceptor', (a
         { current: false, browser: 'Firefox', address: '192.0.2.7', lastSeenAt: expect.any(String) },
       ]);
       expect((await client.open('/accounts/sessions/')).text).toMatch(
-        /Firefox on Linux.*192.0.2.7 · Last seen \w+ \d/s,
+        /Firefox on Linux.*192.0.2.7.*Last seen \w+ \d/s,
       );
     });
 

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { type ArgumentsHost, type CallHandler, HttpException, ValidationPipe } from '@nestjs/common';
 import { AuditTrail, AuthModule, defineApp, type User } from 'nestjs-contrib-auth';
 import { AccountsModule, type AccountsOptions } from 'nestjs-contrib-auth/accounts';
@@ -6,6 +7,8 @@ import { expect } from 'vitest';
 import { ResetMails } from '../../libs/accounts/src/reset/reset-mails.js';
 import { type AppOptions, type NewUser, PASSWORD, startApp } from '../support/app.js';
 import type { Answer, Client } from '../support/client.js';
+import { checkout } from '../support/folders.js';
+import { codeBlocks } from '../support/markdown.js';
 
 export const NEW_PASSWORD = 'a quieter harbour light';
 
@@ -85,4 +88,10 @@ export function linkIn(mail: { text?: string } | undefined): string {
   const link = /https?:\/\/\S+/.exec(mail?.text ?? '')?.[0];
   if (!link) throw new Error('No mail with a link.');
   return link;
+}
+
+/** The samples of docs/templates.md in that language. */
+export function manualSamples(language: string): string[] {
+  const blocks = codeBlocks(readFileSync(`${checkout}/docs/templates.md`, 'utf8'));
+  return blocks.filter((block) => block.language === language).map((block) => block.code);
 }

@@ -9,17 +9,17 @@ import {
   SiteProfileNotAvailable,
   User,
 } from 'nestjs-contrib-auth';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { ADAPTERS } from '../support/app.js';
 import type { Client } from '../support/client.js';
 import { removeFolder, temporaryFolder, writeFiles } from '../support/folders.js';
-import { addOpinions, type Site, startSite } from './site.js';
+import { addOpinions, manualSamples, type Site, startSite } from './site.js';
 
 const require = createRequire(import.meta.url);
 const folder = temporaryFolder();
 afterAll(() => removeFolder(folder));
 
-// The same five views for each engine. Liquid's take the place of our own pages.
+// The same views for each engine. Liquid's take the place of our own pages.
 writeFiles(folder, {
   'who.hbs': '{{#if user.isAuthenticated}}{{user.fullName}}{{else}}guest{{/if}}{{user.password}}',
   'who.ejs': "<%= user.isAuthenticated ? user.getFullName() : 'guest' %><%= user.password %>",
@@ -39,6 +39,8 @@ writeFiles(folder, {
   'broken.hbs': '{{#each messages}}{{this}}{{/each}}{{missing 1}}',
   'broken.ejs': '<%= messages.join() %><%= missing() %>',
   'broken.html': "{{ messages | join }}{% render 'missing.html' %}",
+  'manual.hbs': manualSamples('hbs').join(''),
+  'manual.ejs': manualSamples('ejs').join(''),
   'first.hbs': '{{messages.[0]}}',
   'first.ejs': '<%= messages[0] %>',
 });
@@ -50,6 +52,7 @@ class ViewsController {
   @Get('all') @Render('all') all() {}
   @Get('count') @Render('count') count() {}
   @Get('broken') @Render('broken') broken() {}
+  @Get('manual') @Render('manual') manual() {}
   @Get('first') @Render('first') first() {}
   @Get('fault') @HttpCode(503) @Render('who') fault() {}
 
@@ -160,7 +163,7 @@ describe.each([
 
   it('gives each message to one of many concurrent readers', async () => {
     const { user, client } = await site.member();
-    for (const text of ['[a]', '[b]', '[c]']) await user.addMessage(text.slice(1, -1));
+    for (const text of ['a', 'b', 'c']) await user.addMessage(text);
     const shown = await Promise.all(Array.from({ length: 8 }, () => view(client, 'all')));
     expect(shown.join('').match(/\[.\]/g)?.sort()).toEqual(['[a]', '[b]', '[c]']);
   });
@@ -171,6 +174,14 @@ describe.each([
     const { user, client } = await site.member();
     for (const text of ['one', 'two']) await user.addMessage(text);
     expect([await view(client, 'first'), await user.getAndDeleteMessages()]).toEqual(['one', ['two']]);
+  });
+
+  it("works as in the manual's sample", async () => {
+    const { user, client } = await site.member({ permissions: ['polls.can_vote'] });
+    await user.addMessage('Saved');
+    expect(await view(client, 'manual')).toMatch(
+      new RegExp(`>Saved</p>\\s*<button>Vote as ${user.username}<`),
+    );
   });
 
   it("prefers the host's own variables", async () => {
@@ -192,6 +203,13 @@ describe.each([
       expect(await view((await site.member({ firstName: 'Ann' })).client, 'direct')).toBe('<Ann>');
     });
   }
+});
+
+it("leaves the host's views alone with viewVariables: false", async () => {
+  const main = (app: any) => app.setBaseViewsDir(folder).setViewEngine('hbs');
+  const site = await startSite({ viewVariables: false }, { controllers: [ViewsController], main });
+  onTestFinished(site.close);
+  expect((await (await site.member()).client.open('/who')).text).toBe('guest');
 });
 
 class Profile {

@@ -37,6 +37,8 @@ export interface Field {
   readonly trim?: boolean;
   readonly choices?: readonly Choice[];
   readonly autocomplete?: string;
+  /** Takes the focus while it is empty, unless an earlier field does or one has an error. */
+  readonly autofocus?: boolean;
   /** The name of a field that this one must repeat. A client that sends that field alone passes. */
   readonly repeats?: string;
   /** Further checks on a value that is not empty. Its output becomes the value. */

@@ -41,11 +41,17 @@ export function viewForm(
 ): FormView {
   const messagesOf = (name: string): string[] =>
     Object.hasOwn(errors, name) ? (errors[name] ?? []).map((error) => error.message) : [];
-  const focused = Object.keys(declared).find((name) => messagesOf(name).length > 0);
+  const valueOf = (name: string, field: Field): unknown =>
+    input && !field.disabled ? input[name] : field.initial;
+  const textOf = (name: string, field: Field): string =>
+    field.widget === 'password' ? '' : asText(valueOf(name, field));
+  const focused =
+    Object.keys(declared).find((name) => messagesOf(name).length > 0) ??
+    Object.entries(declared).find(([name, field]) => field.autofocus && textOf(name, field) === '')?.[0];
 
   const fields = Object.entries(declared).map(([name, field]): FieldView => {
     const id = `id_${name}`;
-    const shown = input && !field.disabled ? input[name] : field.initial;
+    const shown = valueOf(name, field);
     const picked = new Set(pickedValues(shown));
     const help = [field.help ?? []].flat().map((line) => translator.text(line));
     const messages = messagesOf(name);
@@ -57,7 +63,7 @@ export function viewForm(
       label: translator.text(field.label),
       help,
       errors: messages,
-      value: field.widget === 'password' ? '' : asText(shown),
+      value: textOf(name, field),
       checked: field.widget === 'checkbox' && isTicked(shown),
       choices: (field.choices ?? []).map((choice) => ({ ...choice, selected: picked.has(choice.value) })),
       required: isRequired(field),

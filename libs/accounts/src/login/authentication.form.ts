@@ -11,8 +11,19 @@ export class AuthenticationForm extends Form<{ username: string; password: strin
     const { rememberMe } = this.context.inject(AccountsSettings);
     return {
       // The backends know what the spaces around a name mean.
-      username: { widget: 'text', label: 'field.username', autocomplete: 'username', trim: false },
-      password: { widget: 'password', label: 'field.password', autocomplete: 'current-password' },
+      username: {
+        widget: 'text',
+        label: 'field.username',
+        autocomplete: 'username',
+        autofocus: true,
+        trim: false,
+      },
+      password: {
+        widget: 'password',
+        label: 'field.password',
+        autocomplete: 'current-password',
+        autofocus: true,
+      },
       ...(rememberMe && { remember: { widget: 'checkbox', label: 'field.remember' } }),
     };
   }

@@ -1,6 +1,8 @@
+import { readdirSync } from 'node:fs';
+import { extname } from 'node:path';
 import { Injectable, Logger, type OnModuleInit } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
-import { AuthSettings, ConfigurationError, Mailer } from '#auth';
+import { AuthSettings, ConfigurationError, Mailer, messageOf, packageFile } from '#auth';
 import { Templates } from '../templates/templates.js';
 import { AccountsSettings } from './accounts-settings.js';
 import { Routing } from './routing.js';
@@ -19,21 +21,41 @@ export class AccountsCheck implements OnModuleInit {
     private readonly adapterHost: HttpAdapterHost,
   ) {}
 
-  onModuleInit(): void {
+  async onModuleInit(): Promise<void> {
     this.requireTemplates();
+    await this.parseHostTemplates();
     if (this.routing.has('passwordReset')) this.checkReset();
   }
 
   private requireTemplates(): void {
-    for (const [route, options] of Object.entries(this.routing.routes)) {
-      for (const [option, name] of Object.entries(options)) {
-        if (!/template$/i.test(option) || typeof name !== 'string' || this.templates.exists(name)) continue;
-        throw new ConfigurationError(
-          `AccountsModule: option "routes.${route}.${option}" names ${name}, which is in no folder of "templates". ` +
-            'Add the file, or its folder.',
-        );
-      }
+    const missing = this.namedTemplates().find(({ name }) => !this.templates.exists(name));
+    if (!missing) return;
+    throw new ConfigurationError(
+      `AccountsModule: option "${missing.option}" names ${missing.name}, which is in no folder of "templates". ` +
+        'Add the file, or its folder.',
+    );
+  }
+
+  /** Other files in the host's folders may be another engine's views. */
+  private async parseHostTemplates(): Promise<void> {
+    const own = readdirSync(packageFile('libs/accounts/templates'), { recursive: true, encoding: 'utf8' });
+    const names = new Set([
+      ...own.filter((name) => extname(name)),
+      ...this.namedTemplates().map(({ name }) => name),
+    ]);
+    for (const name of [...names].filter((candidate) => this.templates.isHosts(candidate))) {
+      await this.templates.parse(name).catch((error: unknown) => {
+        throw new ConfigurationError(`AccountsModule: the template ${name} is wrong. ${messageOf(error)}`);
+      });
     }
+  }
+
+  private namedTemplates(): { option: string; name: string }[] {
+    return Object.entries(this.routing.routes).flatMap(([route, options]) =>
+      Object.entries(options).flatMap(([key, name]) =>
+        /template$/i.test(key) && typeof name === 'string' ? { option: `routes.${route}.${key}`, name } : [],
+      ),
+    );
   }
 
   private checkReset(): void {

@@ -77,6 +77,8 @@ export interface AccountsBehaviour {
   timeZone?: string;
   /** Replaces the policy of our pages, for a template that loads from elsewhere. `false` sends none. */
   contentSecurityPolicy?: string | false;
+  /** Give your own views `user`, `perms` and `messages`. Default: true. */
+  viewVariables?: boolean;
   /** Offer "Keep me logged in". Default: true. */
   rememberMe?: boolean;
   /** Makes and checks the tokens of reset links: an instance, or a class for Nest's injector to build. */

@@ -55,6 +55,7 @@ const schema = z
     contentSecurityPolicy: z
       .union([z.literal(false), z.string().regex(/^[ -~]+$/, 'give it on one line')])
       .optional(),
+    viewVariables: z.boolean().default(true),
     rememberMe: z.boolean().default(true),
     tokenGenerator: z
       .custom<TokenGenerator | Type<TokenGenerator>>(isTokenGenerator, 'it needs makeToken and checkToken')

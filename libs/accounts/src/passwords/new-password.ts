@@ -12,7 +12,7 @@ export function newPasswordFields(
     .map(({ code, message, params }) => translator.find(`help.${code}`, params) ?? message);
   const field = { widget: 'password', autocomplete: 'new-password' } as const;
   return {
-    [name]: { ...field, label: `field.${name}`, help: help.length > 0 ? help.join(' ') : undefined },
+    [name]: { ...field, label: `field.${name}`, help },
     [`${name}Confirmation`]: { ...field, label: `field.${name}Confirmation`, repeats: name },
   };
 }

@@ -8,7 +8,15 @@ export const RESET_MAILS = Symbol('ResetMails');
 /** Asks for a reset link. Nothing that it does tells whether the address has an account. */
 export class PasswordResetForm extends Form<{ email: string }> {
   protected fields(): Fields | Promise<Fields> {
-    return { email: { widget: 'email', label: 'field.email', maxLength: 254, autocomplete: 'email' } };
+    return {
+      email: {
+        widget: 'email',
+        label: 'field.email',
+        maxLength: 254,
+        autocomplete: 'email',
+        autofocus: true,
+      },
+    };
   }
 
   /** Returns before the mail is sent. A failure to send is logged. */

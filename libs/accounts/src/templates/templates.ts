@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { type Context, Liquid } from 'liquidjs';
+import { type Context, defaultOptions, Liquid } from 'liquidjs';
 import type { TextValues, Translator } from '../languages/translator.js';
 
 export type Variables = Readonly<Record<string, unknown>>;
@@ -31,6 +32,11 @@ export class Templates {
     return this.hostFolders.some((folder) => existsSync(join(folder, name)));
   }
 
+  /** Throws what is wrong with a template's encoding or syntax. */
+  async parse(name: string): Promise<void> {
+    await this.engine('html').parseFile(name);
+  }
+
   /** Renders with every output escaped. The variables also reach partials. */
   html(name: string, variables: Variables, translator: Translator): Promise<string> {
     return this.render('html', name, variables, translator);
@@ -47,19 +53,37 @@ export class Templates {
     variables: Variables,
     translator: Translator,
   ): Promise<string> {
+    const globals = { language: translator.language, ...variables, [TRANSLATOR]: translator };
+    return this.engine(kind).renderFile(name, {}, { globals }) as Promise<string>;
+  }
+
+  private engine(kind: 'html' | 'text'): Liquid {
     let engine = this.engines.get(kind);
     if (!engine) {
       engine = createEngine([...this.hostFolders, ...this.ownFolders], kind === 'html');
       this.engines.set(kind, engine);
     }
-    const globals = { language: translator.language, ...variables, [TRANSLATOR]: translator };
-    return engine.renderFile(name, {}, { globals }) as Promise<string>;
+    return engine;
   }
+}
+
+/** Editors on Windows add a byte-order mark, which would put a page into quirks mode, or save UTF-16. */
+async function readTemplate(file: string): Promise<string> {
+  const bytes = await readFile(file);
+  const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)] ?? 'utf-8';
+  try {
+    const text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
+    if (!text.includes('\0')) return text;
+  } catch {
+    // Which code page it is cannot be told.
+  }
+  throw new Error(`${file} is not UTF-8. Save it as UTF-8.`);
 }
 
 function createEngine(root: string[], escape: boolean): Liquid {
   const engine = new Liquid({
     root,
+    fs: { ...defaultOptions.fs, readFile: readTemplate },
     cache: true,
     strictFilters: true,
     relativeReference: false,

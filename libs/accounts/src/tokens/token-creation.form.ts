@@ -1,4 +1,4 @@
-import { type ApiTokenInfo, ApiTokens, PermissionCatalogue } from '#auth';
+import { type ApiTokenInfo, ApiTokens, ObjectGrants, PermissionCatalogue } from '#auth';
 import type { Fields } from '../forms/field.js';
 import { Form } from '../forms/form.js';
 import { heldPermissions } from '../users/held-permissions.js';
@@ -17,6 +17,8 @@ export class TokenCreationForm extends Form<{
 
   protected async fields(): Promise<Fields> {
     const held = await heldPermissions(this.subject, this.context.inject(PermissionCatalogue));
+    const onObjects = await this.context.inject(ObjectGrants).heldSomewhere(this.subject);
+    const offered = [...new Set([...held, ...onObjects])].sort();
     return {
       name: { widget: 'text', label: 'field.tokenName', maxLength: 100, autocomplete: 'off' },
       expiresInDays: {
@@ -29,7 +31,7 @@ export class TokenCreationForm extends Form<{
         widget: 'checkboxes',
         label: 'field.permissions',
         help: 'help.tokenPermissions',
-        choices: held.map((name) => ({ value: name, label: name })),
+        choices: offered.map((name) => ({ value: name, label: name })),
       },
     };
   }

@@ -1,5 +1,6 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { type AbstractHttpAdapter, HttpAdapterHost } from '@nestjs/core';
+import { AccountsSettings } from '../options/accounts-settings.js';
 import type { Variables } from '../templates/templates.js';
 import { ViewVariables } from './view-variables.js';
 
@@ -31,9 +32,11 @@ export class HostViews implements OnModuleInit {
   constructor(
     private readonly adapterHost: HttpAdapterHost,
     private readonly variables: ViewVariables,
+    private readonly settings: AccountsSettings,
   ) {}
 
   onModuleInit(): void {
+    if (!this.settings.viewVariables) return;
     const adapter = this.adapterHost.httpAdapter as AbstractHttpAdapter | undefined;
     if (adapter?.getType() === 'express')
       this.wrapExpress(adapter.getInstance<{ response: ExpressResponse }>().response);

@@ -104,7 +104,7 @@ export const de: typeof en = {
   'field.groups': 'Gruppen',
   'field.permissions': 'Berechtigungen',
   'field.tokenName': 'Name',
-  'field.expiresInDays': 'Gültigkeit (Tage)',
+  'field.expiresInDays': 'Gültigkeit in Tagen',
   'help.username': 'Erlaubt sind Buchstaben, Ziffern und _ @ + . -',
   'help.email': 'Damit setzen Sie ein vergessenes Passwort zurück.',
   'help.isActive': 'Nur aktive Benutzer können sich anmelden.',

@@ -99,7 +99,7 @@ export const en = {
   'field.groups': 'Groups',
   'field.permissions': 'Permissions',
   'field.tokenName': 'Name',
-  'field.expiresInDays': 'Valid for (days)',
+  'field.expiresInDays': 'Days until it expires',
   'help.username': 'Letters, digits and _ @ + . - are allowed.',
   'help.email': 'You need it to reset a forgotten password.',
   'help.isActive': 'Only active users can log in.',

@@ -103,7 +103,7 @@ export const es: typeof en = {
   'field.groups': 'Grupos',
   'field.permissions': 'Permisos',
   'field.tokenName': 'Nombre',
-  'field.expiresInDays': 'Validez (días)',
+  'field.expiresInDays': 'Validez en días',
   'help.username': 'Se admiten letras, dígitos y _ @ + . -',
   'help.email': 'Sirve para restablecer una contraseña olvidada.',
   'help.isActive': 'Solo los usuarios activos pueden iniciar sesión.',

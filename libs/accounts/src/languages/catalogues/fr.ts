@@ -104,7 +104,7 @@ export const fr: typeof en = {
   'field.groups': 'Groupes',
   'field.permissions': 'Permissions',
   'field.tokenName': 'Nom',
-  'field.expiresInDays': 'Validité (jours)',
+  'field.expiresInDays': 'Validité en jours',
   'help.username': 'Lettres, chiffres et _ @ + . - sont autorisés.',
   'help.email': 'Elle sert à réinitialiser un mot de passe oublié.',
   'help.isActive': 'Seuls les utilisateurs actifs peuvent se connecter.',
