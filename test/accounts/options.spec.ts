@@ -531,9 +531,7 @@ describe('with no routes, the forms', () => {
       UserCreationForm,
       UserChangeForm,
     ]) {
-      await expect((forms.create(type as any, { user }) as any).save()).rejects.toThrow(
-        'did not pass validate',
-      );
+      await expect(forms.create<any>(type, { user }).save()).rejects.toThrow('did not pass validate');
     }
     const login = forms.create(AuthenticationForm);
     await login.validate({ username: user.username, password: 'wrong' });

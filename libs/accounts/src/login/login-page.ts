@@ -31,7 +31,7 @@ export class LoginPage {
   async show(page: Page, form: AuthenticationForm): Promise<void> {
     const next = page.next(this.field);
     const variables = this.variables(page, next);
-    const takesPasswords = this.backends.all.some((backend) => backend.authenticate);
+    const takesPasswords = this.backends.all.some((backend) => backend.authenticate !== undefined);
     const isOnlySignOn = !takesPasswords && !form.hasErrors && this.signOn(next).length > 0;
     const shown = isOnlySignOn ? { ...variables, form: null } : variables;
     await page.showForm(this.routing.routes.login.template, form, shown, { signOn: this.signOn(next) });

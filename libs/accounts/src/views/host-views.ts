@@ -4,7 +4,7 @@ import { AccountsSettings } from '../options/accounts-settings.js';
 import type { Variables } from '../templates/templates.js';
 import { ViewVariables } from './view-variables.js';
 
-type Rendered = (error: unknown, html?: string) => void;
+type Rendered = (error: Error | null, html?: string) => void;
 
 interface ExpressResponse {
   req: { next: (error: unknown) => void };
@@ -51,9 +51,7 @@ export class HostViews implements OnModuleInit {
       const draw = (ours: Variables): Promise<string> =>
         new Promise((resolve, reject) => {
           const all = { ...ours, ...this.app.locals, ...this.locals, ...given };
-          render.call(this, view, all, (error, html = '') =>
-            error ? reject(error as Error) : resolve(html),
-          );
+          render.call(this, view, all, (error, html = '') => (error ? reject(error) : resolve(html)));
         });
       variables
         .render(this.req, this.statusCode, draw)
