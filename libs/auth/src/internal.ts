@@ -19,6 +19,8 @@ export { quote, sqlArray, storable } from './database/sql.js';
 export { type Mail, Mailer } from './email/mailer.js';
 export { ConfigurationError, messageOf } from './errors.js';
 export { AuthEvents } from './events/auth-events.js';
+export { describeSource, type Explanation, type PermissionSource } from './explain/explanation.js';
+export { Explanations } from './explain/explanations.js';
 export { Identities, type OutsideProfile } from './identities/identities.js';
 export { Identity, MirroredGroup, MirroredMembership } from './identities/identity.entities.js';
 export { foldName, networkOf } from './lockout/lock-keys.js';
@@ -39,7 +41,7 @@ export {
   passwordOptionsSchema,
   Passwords,
 } from './passwords/index.js';
-export { ACTIONS, type Model } from './permissions/define-app.js';
+export { ACTIONS, App, type Model } from './permissions/define-app.js';
 export * from './permissions/grant.entities.js';
 export { authApp, PermissionCatalogue } from './permissions/permission-catalogue.js';
 export { splitPermissionName } from './permissions/permission-name.js';

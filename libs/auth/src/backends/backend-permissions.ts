@@ -109,7 +109,7 @@ function narrowing(user: Anyone): ReadonlySet<string> | undefined {
   return user instanceof User ? stateOf(user).narrowed?.permissions : undefined;
 }
 
-async function allOf(backend: AuthBackend, user: Anyone, obj?: object): Promise<string[]> {
+export async function allOf(backend: AuthBackend, user: Anyone, obj?: object): Promise<string[]> {
   if (backend.getAllPermissions) return [...(await backend.getAllPermissions(user, obj))];
   const direct = (await backend.getUserPermissions?.(user, obj)) ?? [];
   return [...direct, ...((await backend.getGroupPermissions?.(user, obj)) ?? [])];

@@ -12,6 +12,7 @@ import { BackendPermissions } from '../backends/backend-permissions.js';
 import { Backends } from '../backends/backends.js';
 import { Mailer } from '../email/mailer.js';
 import { AuthEvents } from '../events/auth-events.js';
+import { Explanations } from '../explain/explanations.js';
 import { Identities } from '../identities/identities.js';
 import { Counters } from '../lockout/counters.js';
 import { Lockout } from '../lockout/lockout.js';
@@ -67,6 +68,7 @@ export const services: readonly Type[] = [
   Backends,
   Mailer,
   AuthEvents,
+  Explanations,
   Identities,
   Counters,
   Lockout,
