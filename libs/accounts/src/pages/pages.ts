@@ -25,11 +25,11 @@ export class Pages {
   ) {}
 
   /** Also sets the security headers. `servesPages` is for routes that have no JSON form. */
-  open(response: object, servesPages = this.settings.pages): Page {
+  open(response: object, servesPages = this.settings.pages, language?: string): Page {
     const { req, request = req } = response as { req: object; request?: object };
     const { forms, renderer, urls } = this;
     const services = { adapter: this.adapterHost.httpAdapter, forms, renderer, urls, servesPages };
-    const translator = this.languages.choose(Exchange.of(request).header('accept-language'));
+    const translator = this.languages.choose(language ?? Exchange.of(request).header('accept-language'));
     const page = new Page(services, request, response, translator);
 
     const policy = this.settings.contentSecurityPolicy ?? POLICY;

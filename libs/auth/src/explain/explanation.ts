@@ -7,6 +7,8 @@ export type PermissionSource =
 /** Why a user holds a permission, or does not. */
 export interface Explanation {
   readonly permission: string;
+  /** Of its row, if it has one. */
+  readonly id?: number;
   /** What `user.hasPerm` answers. */
   readonly held: boolean;
   /** All that grants it. An inactive user's sources are those that would count once the user is active. */

@@ -13,7 +13,7 @@ import { UserFinder } from '../users/user-finder.js';
 import type { User } from '../users/user.entity.js';
 import type { Explanation, PermissionSource } from './explanation.js';
 
-type Stored = ReadonlyMap<string, readonly PermissionSource[]>;
+type Stored = Map<string, { id: number; sources: PermissionSource[] }>;
 
 /** One backend's answer about a permission. */
 type Witness = (permission: string) => Promise<readonly PermissionSource[]>;
@@ -70,7 +70,7 @@ export class Explanations {
           }
         }
         const held = user.isActive && sources.length > 0 && deniedBy === undefined;
-        explanations.push({ permission, held, sources, deniedBy });
+        explanations.push({ permission, id: stored.get(permission)?.id, held, sources, deniedBy });
       }
       return explanations;
     });
@@ -82,7 +82,8 @@ export class Explanations {
     const witnesses = new Map<string, Witness>();
     for (const backend of this.backends.all) {
       const { name } = backend;
-      if (grantsStored(backend)) witnesses.set(name, async (permission) => stored.get(permission) ?? []);
+      if (grantsStored(backend))
+        witnesses.set(name, async (permission) => stored.get(permission)?.sources ?? []);
       if (!others.includes(name)) continue;
       let listed: Promise<Set<string>> | undefined;
       witnesses.set(name, async (permission) => {
@@ -105,8 +106,14 @@ export class Explanations {
   /** Each stored permission, with the rows that give it to the user. */
   private async stored(user: User): Promise<Stored> {
     const { db } = this;
-    const rows = await db.query<{ name: string; direct: boolean | null; id: string; group: string }>(
-      `select t.app_label || '.' || p.codename as name, s.direct, s.id, s.name as group
+    const rows = await db.query<{
+      key: number;
+      name: string;
+      direct: boolean | null;
+      id: string;
+      group: string;
+    }>(
+      `select p.id::int as key, t.app_label || '.' || p.codename as name, s.direct, s.id, s.name as group
        from ${db.table(Permission)} p join ${db.table(ContentType)} t on t.id = p.content_type_id
        left join (
          select permission_id, true as direct, null::bigint as id, null::text as name
@@ -119,10 +126,10 @@ export class Explanations {
       [user.id, user.id],
       db.ambient(),
     );
-    const stored = new Map<string, PermissionSource[]>();
-    for (const { name, direct, id, group } of rows) {
-      const sources = stored.get(name) ?? [];
-      stored.set(name, sources);
+    const stored: Stored = new Map();
+    for (const { key, name, direct, id, group } of rows) {
+      const sources = stored.get(name)?.sources ?? [];
+      stored.set(name, { id: key, sources });
       if (direct !== null)
         sources.push(direct ? { kind: 'direct' } : { kind: 'group', id: Number(id), name: group });
     }

@@ -86,4 +86,20 @@ export class Counters {
     );
     return rows.some((row) => row.running);
   }
+
+  /** How long the last of the accounts' full counters still runs. Those of `others` fill up at `otherLimit`. */
+  async secondsFull(
+    accounts: readonly string[],
+    limit: number,
+    others: readonly string[],
+    otherLimit: number,
+  ): Promise<number> {
+    const [row] = await this.db.query<{ seconds: number | null }>(
+      `select ceil(extract(epoch from max(expires_at) - now()))::int as seconds from ${this.table}
+       where account = any(?::bytea[]) and expires_at > now()
+         and count >= case when key = any(?::bytea[]) then ? else ? end`,
+      [keys(accounts), keys(others), otherLimit, limit],
+    );
+    return row?.seconds ?? 0;
+  }
 }

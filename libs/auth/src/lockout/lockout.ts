@@ -67,6 +67,19 @@ export class Lockout {
   }
 
   /**
+   * How long the user is still locked out, from any address. Zero if they are not.
+   *
+   * @internal
+   */
+  async secondsLocked({ username, email }: { username: string; email: string }): Promise<number> {
+    const options = this.settings.lockout;
+    if (!options) return 0;
+    const accounts = [username, email].filter(Boolean).map((name) => this.accountOf(name));
+    const whole = accounts.map((account) => `account ${account}`);
+    return this.counters.secondsFull(accounts, options.attempts, whole, options.accountAttempts);
+  }
+
+  /**
    * A plain rate limit: whether this is among the first `limit` calls with that key in `seconds`.
    *
    * @internal
