@@ -1,6 +1,7 @@
 import { checkCommand } from './check/check.command.js';
 import { dumpDataCommand, loadDataCommand } from './dumps/dump.commands.js';
 import type { CommandDefinition } from './command.js';
+import { explainCommand } from './explain/explain.command.js';
 import { ldapCommand } from './ldap/ldap.command.js';
 import { routesCommand } from './routes/routes.command.js';
 import { migrateCommand } from './schema/migrate.command.js';
@@ -14,6 +15,7 @@ export const commands: readonly CommandDefinition[] = [
   changePasswordCommand,
   clearSessionsCommand,
   unlockCommand,
+  explainCommand,
   routesCommand,
   checkCommand,
   ldapCommand,
