@@ -13,10 +13,13 @@ const FORM = `<!doctype html><title>Provider</title><form method="post">
 /** A real OpenID provider on another site. It requires PKCE, and takes whoever types a name. */
 export async function startOidcProvider(callbacks: string[]) {
   const server = await serve(
-    (request, response) =>
-      void (request.url?.startsWith('/interaction/') ? interact : handle)(request, response),
+    (request, response) => {
+      if (started.isDown) response.writeHead(502).end('Bad gateway');
+      else void (request.url?.startsWith('/interaction/') ? interact : handle)(request, response);
+    },
     { name: 'localhost' },
   );
+  const started = { ...server, isDown: false };
   const key = generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey.export({ format: 'jwk' });
   const provider = new Provider(server.url, {
     clients: [{ client_id: CLIENT.id, client_secret: CLIENT.secret, redirect_uris: callbacks }],
@@ -62,5 +65,5 @@ export async function startOidcProvider(callbacks: string[]) {
   const config = await client.discovery(new URL(server.url), CLIENT.id, CLIENT.secret, undefined, {
     execute: [client.allowInsecureRequests],
   });
-  return { ...server, config, requests };
+  return Object.assign(started, { config, requests });
 }

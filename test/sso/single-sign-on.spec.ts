@@ -425,6 +425,22 @@ describe.each([
       expect(logged).toHaveBeenCalledWith('The backend "scripted" failed: "the code [hidden] is bad"');
     });
 
+    it('is 503 while the provider answers 502, and 401 for a code that it does not know', async () => {
+      const statusOf = async (name: string) => {
+        const client = app.client();
+        const query = new URLSearchParams({
+          code: 'unknown',
+          state: (await begin(client, name)).get('state')!,
+          iss: oidc.url,
+        });
+        return (await client.get(`/accounts/sso/${name}/callback/?${query}`)).status;
+      };
+      expect([await statusOf('oidc'), await statusOf('oauth')]).toEqual([401, 401]);
+      oidc.isDown = true;
+      onTestFinished(() => void (oidc.isDown = false));
+      expect([await statusOf('oidc'), await statusOf('oauth')]).toEqual([503, 503]);
+    });
+
     it('shows the reason of a LoginRefused as text', async () => {
       const client = app.client();
       await begin(client, 'scripted');

@@ -32,7 +32,7 @@ import { Identities } from '#auth';
 import { ADAPTERS, type AppOptions, PASSWORD, startApp, type TestApp } from '../support/app.js';
 
 const SECRET = 'a key that only the issuer has';
-const PARTNER_PASSWORD = 'the partner knows this';
+const PARTNER_PASSWORD = 'what throws and the partner know';
 const FOREIGN = { origin: 'https://other.example', 'sec-fetch-site': 'cross-site' };
 
 const bearer = (claims: object, key = SECRET) => ({ authorization: `Bearer ${jwt.sign(claims, key)}` });

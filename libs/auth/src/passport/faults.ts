@@ -17,16 +17,28 @@ export async function withDeadline<T>(work: Promise<T>, seconds: number): Promis
   }
 }
 
-/** Whether a strategy's error means that its provider did not answer. */
+/** Whether a strategy's error means that its provider did not answer, or answered that it is out of order. */
 export function isUnreachable(error: unknown): boolean {
-  return chainOf(error).some((link) => NETWORK_CODE.test(codeOf(link)));
+  return chainOf(error).some((link) => {
+    if (link instanceof Error) return NETWORK_CODE.test(codeOf(link));
+    // The provider's response. An error's own status is only what the strategy suggests for ours.
+    const { status, statusCode = status } = Object(link) as Record<string, unknown>;
+    return typeof statusCode === 'number' && statusCode >= 500;
+  });
 }
 
 /** One quoted line for the log, without those secrets. */
 export function describeFault(error: unknown, secrets: readonly unknown[]): string {
-  let text = chainOf(error).map(messageOf).join(': ');
-  for (const secret of secrets)
-    if (secret && typeof secret === 'string') text = text.replaceAll(secret, '[hidden]');
+  const told = chainOf(error).filter((link) => link === error || link instanceof Error);
+  // The longest first: a password may contain the username.
+  const hidden = secrets
+    .filter((secret) => typeof secret === 'string')
+    .filter(Boolean)
+    .sort((a, b) => b.length - a.length);
+  const text = hidden.reduce(
+    (rest, secret) => rest.replaceAll(secret, '[hidden]'),
+    told.map(messageOf).join(': '),
+  );
   return JSON.stringify(text.slice(0, 500));
 }
 
@@ -34,5 +46,5 @@ export function describeFault(error: unknown, secrets: readonly unknown[]): stri
 function chainOf(error: unknown, depth = 4): unknown[] {
   const { cause, oauthError } = Object(error) as Record<string, unknown>;
   const next = cause ?? oauthError;
-  return next instanceof Error && depth > 0 ? [error, ...chainOf(next, depth - 1)] : [error];
+  return next && depth > 0 ? [error, ...chainOf(next, depth - 1)] : [error];
 }
