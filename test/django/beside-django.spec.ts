@@ -359,7 +359,7 @@ describe('a custom user model', () => {
     const nest = await anotherNest(django, { layout: MEMBER });
     await django.run(`
       mentor = User.objects.create(username="mentor", email=None)
-      User.objects.create(username="mia", email=None, phone="+1 555", credits=7, preferences={"theme": ["dark"]},
+      User.objects.create(username="mia", email=None, phone="+1 555", credits=2**60 + 1, preferences={"theme": ["dark"]},
         tags=["a,b", "é"], photo=b"\\x00\\xff" * 50, birthday="1990-02-03", mentor=mentor)`);
     const dumpInDjango = () => django.manage('dumpdata', 'people');
     const forget = () => django.run('User.objects.filter(username__in=["mentor", "mia"]).delete()');

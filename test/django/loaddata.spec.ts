@@ -2,13 +2,15 @@ import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { AuthService, modelBackend, objectBackend, OnAuthEvent, User } from 'nestjs-contrib-auth';
-import { afterAll, beforeAll, beforeEach, describe, expect, it } from 'vitest';
+import pg from 'pg';
+import { afterAll, beforeAll, beforeEach, describe, expect, it, vi } from 'vitest';
 import { PermissionCatalogue } from '#auth';
 import { dumpData, loadData, type LoadOptions } from '#django';
 import { startApp, type TestApp } from '../support/app.js';
 import { runCli } from '../support/cli.js';
-import { removeFolder, temporaryFolder } from '../support/folders.js';
+import { checkout, removeFolder, temporaryFolder } from '../support/folders.js';
 import { createDatabase } from '../support/postgres.js';
+import { launch } from '../support/processes.js';
 import { fixture, hostOptions, MODELS, readFixture, snapshot } from './host.js';
 
 const HASH = 'pbkdf2_sha256$1000$vk66sBU8Jj8YUYOORAJeSr$cKnZQejtPywDCBXZnru6XiX5QvsEEOqdI9HQNmdQRtQ=';
@@ -364,6 +366,14 @@ describe('a CSV', () => {
     expect((await load(csv)).users).toMatchObject({ created: 0, unchanged: 2 });
   });
 
+  it.each(['VOTERS', 'Voters.', 'Ｖoters'])('is refused for a new group %s beside Voters', async (name) => {
+    await app.createGroup('Voters');
+    expect(await refused(`username,groups\nann,${name}`)).toContain(
+      `line 2, field "groups": The new group "${name}" looks like "Voters".`,
+    );
+    expect(await refused(`username,groups\nann,A ${name}\nbo,A Voters`)).toContain('line 3, field "groups"');
+  });
+
   it('replaces only the columns that it has', async () => {
     await load([user('ann', { last_name: 'Lee', groups: [['Voters']], last_login: '2024-01-01T00:00:00Z' })]);
     await load('username,first name,last login\nann,Ann,2020-01-01\n', { existing: 'replace' });
@@ -468,6 +478,52 @@ describe('the commands', () => {
       expect.stringContaining('"phone"'),
       expect.stringContaining('userCreated'),
     ]);
+  });
+
+  it('say when they create a permission that the file only names', async () => {
+    const { notes } = await load([
+      user('ann', {
+        user_permissions: [
+          ['can_vote', 'polls', 'poll'],
+          ['ship', 'shop', 'order'],
+        ],
+      }),
+    ]);
+    expect(notes[0]).toMatch(/only names.*were created: 1/);
+    expect(
+      await column(
+        'select codename from auth_permission p join auth_user_user_permissions g on permission_id = p.id order by 1',
+      ),
+    ).toEqual(['can_vote', 'ship']);
+  });
+
+  it('leave nothing when killed with every row written, and load in full the next time', async () => {
+    const bin = join(checkout, 'dist/libs/cli/src/main.js');
+    const start = () =>
+      launch(process.execPath, [bin, 'loaddata', fixture('site.json')], {
+        cwd: folder,
+        env: { DATABASE_URL: app.database.url },
+      });
+    const writers = () =>
+      column(`select a.pid from pg_stat_activity a join pg_locks l using (pid)
+        where a.datname = current_database() and l.relation = 'guardian_groupobjectpermission'::regclass and l.mode = 'RowExclusiveLock'`);
+    const before = await snapshot(app.database);
+    // The audit entry is the last row of a load, so this holds the process just short of its commit.
+    const blocker = new pg.Client(app.database.url);
+    await blocker.connect();
+    await blocker.query('begin; lock table nest_auth_audit_entry in exclusive mode');
+    const loading = start();
+    await vi
+      .waitFor(async () => expect(await writers()).toHaveLength(1), { timeout: 50_000 })
+      .finally(async () => {
+        await loading.signal('SIGKILL');
+        await blocker.end();
+      });
+    await vi.waitFor(async () => expect(await writers()).toEqual([]), { timeout: 50_000 });
+    // The server still runs the statement that was waiting, which draws an id.
+    const unseen = { nest_auth_audit_entry_id_seq: null };
+    expect({ ...(await snapshot(app.database)), ...unseen }).toEqual({ ...before, ...unseen });
+    expect((await load(site)).users.created).toBe(40);
   });
 
   it('exit with 1 for a file that is refused or missing, and with 2 for a wrong flag', async () => {

@@ -1,6 +1,7 @@
 import { Group } from '#auth';
-import { refuseAny } from '../reading/load-refused.js';
+import { quote, refuseAny } from '../reading/load-refused.js';
 import { differsMessage, type Holders, match, planIds, refuseDuplicates } from './holders.js';
+import { listed } from './load-report.js';
 import { NATURAL_KEYS_ADVICE } from './references.js';
 import type { Staging } from './staging.js';
 import type { Workspace } from './workspace.js';
@@ -47,10 +48,38 @@ export async function planGroups(workspace: Workspace, file: Staging): Promise<v
       })),
     NATURAL_KEYS_ADVICE,
   );
-  await workspace.noteRows(
-    `select name from load_group join load_group_plan using (n) where is_new and n > ${file.groups.size} order by n`,
-    (names) => `The file only names these groups, so they start with no permissions: ${names}.`,
+  await checkNamedGroups(workspace, file);
+}
+
+/** A group that the file only names is about to be created. If it is spelled much like another, that is a slip. */
+async function checkNamedGroups(workspace: Workspace, file: Staging): Promise<void> {
+  const named = await workspace.query<{ name: string; position: string }>(
+    `select name, position from load_group join load_group_plan using (n) where is_new and n > ${file.groups.size} order by n`,
   );
+  if (named.length === 0) return;
+  const others = await workspace.query<{ name: string }>(
+    `select name from ${workspace.table(Group)} union select name from load_group where n <= ${file.groups.size}`,
+  );
+  const spellings = new Map(others.map(({ name }) => [fold(name), name]));
+  const problems = named.flatMap(({ name, position }) => {
+    const other = spellings.get(fold(name));
+    if (other === undefined) spellings.set(fold(name), name);
+    return other === undefined
+      ? []
+      : [{ position, field: 'groups', message: `The new group ${quote(name)} looks like ${quote(other)}.` }];
+  });
+  refuseAny(problems, 'Spell them alike, or create both groups first.');
+  workspace.notes.push(
+    `The file only names these groups, so they start with no permissions: ${listed(named.map(({ name }) => name))}.`,
+  );
+}
+
+function fold(name: string): string {
+  return name
+    .normalize('NFKC')
+    .toLowerCase()
+    .replace(/\s+/g, ' ')
+    .replace(/^ |[ .]+$/g, '');
 }
 
 /** New members of a group that differs would get other rights than the file gives them. */

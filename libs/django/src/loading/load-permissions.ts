@@ -7,7 +7,7 @@ import type { Staging } from './staging.js';
 import type { Workspace } from './workspace.js';
 
 type TypeKey = Exclude<ContentTypeRef, number>;
-type PermissionKey = Exclude<PermissionRef, number>;
+type Labelled = readonly [codename: string, appLabel: string, model: string, name: string];
 
 /**
  * Creates the content types and permissions that are missing, by name, and returns how many permissions. It leaves
@@ -49,20 +49,26 @@ export async function loadPermissions(workspace: Workspace, file: Staging): Prom
     );
   }
 
+  const labelled = distinct(described.flatMap(({ key, name }) => (key ? [[...key, name] as const] : [])));
   // A dump with natural keys often leaves the permissions out. Their codename then serves as their label.
-  const labels = new Map<string, [...PermissionKey, name: string]>();
-  for (const { found } of permissionRefs) if (found) labels.set(keyText(found), [...found, found[0]]);
-  for (const { key, name } of described) if (key) labels.set(keyText(key), [...key, name]);
-  const permissions = [...labels.values()];
+  const unlabelled = distinct(
+    permissionRefs.flatMap(({ found }) => (found ? [[...found, found[0]] as const] : [])),
+  );
 
   await createContentTypes(workspace, [
     ...file.contentTypes.map(({ appLabel, model }): TypeKey => [appLabel, model]),
     ...typeRefs.flatMap(({ found }) => (found ? [found] : [])),
-    ...permissions.map(([, app, model]): TypeKey => [app, model]),
+    ...[...labelled, ...unlabelled].map(([, app, model]): TypeKey => [app, model]),
   ]);
-  const created = await createPermissions(workspace, permissions);
+  const created = await createPermissions(workspace, labelled);
+  const onlyNamed = await createPermissions(workspace, unlabelled);
+  if (onlyNamed > 0) {
+    workspace.notes.push(
+      `Permissions that the file only names, and that your app does not declare, were created: ${onlyNamed}.`,
+    );
+  }
   await resolve(workspace, typeRefs, permissionRefs);
-  return created;
+  return created + onlyNamed;
 }
 
 function byPk<Entry extends { position: string; pk?: number | null }, Value>(
@@ -82,6 +88,10 @@ function byPk<Entry extends { position: string; pk?: number | null }, Value>(
   return values;
 }
 
+function distinct(rows: Labelled[]): Labelled[] {
+  return [...new Map(rows.map((row) => [keyText(row.slice(0, 3)), row])).values()];
+}
+
 function missing(model: string, { position, field, key }: Omit<Reference<unknown>, 'number'>): LoadProblem {
   return { position, field, message: `The file has no ${model} with the id ${String(key)}.` };
 }
@@ -96,7 +106,7 @@ async function createContentTypes(workspace: Workspace, keys: TypeKey[]): Promis
   );
 }
 
-function createPermissions(workspace: Workspace, rows: [...PermissionKey, string][]): Promise<number> {
+function createPermissions(workspace: Workspace, rows: Labelled[]): Promise<number> {
   return workspace.append(
     Permission,
     ['content_type_id', 'codename', 'name'],

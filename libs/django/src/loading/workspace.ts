@@ -53,7 +53,7 @@ export class Workspace {
   /** Adds a note with the first values of the query's column `name`, if it has any. */
   async noteRows(select: string, write: (names: string) => string): Promise<void> {
     const rows = await this.query<{ name: string; total: number }>(
-      `select name, count(*) over ()::int as total from (${select}) found limit ${MAX_LISTED}`,
+      `with found as materialized (${select}) select name, count(*) over ()::int as total from found limit ${MAX_LISTED}`,
     );
     const names = rows.map(({ name }) => name);
     if (rows[0]) this.notes.push(write(listed(names, rows[0].total)));

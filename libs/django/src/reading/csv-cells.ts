@@ -98,5 +98,5 @@ function readGroups(cell: string, { groupSeparator }: CellRules): NameRef[] {
       'These look like group ids, and names are needed. If they are names, pass --group-separator.',
     );
   }
-  return names.map((name) => [name]);
+  return names.map((name) => [name.normalize('NFC')]);
 }

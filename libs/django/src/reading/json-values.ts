@@ -1,5 +1,5 @@
 import { Assembler } from 'stream-json/core/assembler.js';
-import { jsonParser } from 'stream-json/core/parser.js';
+import { jsonParser, type Token } from 'stream-json/core/parser.js';
 import { type LoadRefused, refusal } from './load-refused.js';
 
 export interface JsonValue {
@@ -18,6 +18,15 @@ export async function* readJsonValues(text: AsyncIterable<string>, line = 1): As
   const reader = new JsonReader(line);
   for await (const chunk of text) yield reader.read(chunk);
   yield reader.end();
+}
+
+/** A `BigIntegerField` may hold more digits than a number does. As text they all reach PostgreSQL. */
+function keepDigits(token: Token): Token {
+  const wouldRound =
+    token.name === 'numberValue' &&
+    /^-?\d{16,}$/.test(token.value) &&
+    !Number.isSafeInteger(Number(token.value));
+  return wouldRound ? { name: 'stringValue', value: token.value } : token;
 }
 
 class JsonReader {
@@ -40,7 +49,7 @@ class JsonReader {
           }
           this.recordLine = this.line;
         }
-        if (this.assembler.consume(token).done) {
+        if (this.assembler.consume(keepDigits(token)).done) {
           values.push({ value: this.assembler.current, position: this.position(this.recordLine) });
           this.count++;
         }
@@ -63,12 +72,12 @@ class JsonReader {
       const tokens = this.tokenize(piece);
       return typeof tokens === 'symbol' ? [] : tokens.values;
     } catch (error) {
-      throw this.syntaxError(error as Error);
+      throw this.syntaxError(error as Error, piece);
     }
   }
 
-  private syntaxError(error: Error): LoadRefused {
-    if (this.assembler.done && !this.inArray) {
+  private syntaxError(error: Error, piece: string): LoadRefused {
+    if (this.assembler.done && !this.inArray && !/^[\s[]*\{/.test(piece)) {
       return refusal('There is text that is not JSON after a record. Remove it.', `line ${this.line}`);
     }
     const reason = error.message.replace(/^Parser (cannot parse input: |has )/, '');

@@ -9,7 +9,7 @@ class Member(AbstractUser):
     email = models.EmailField(null=True, unique=True)
     public_id = models.UUIDField(default=uuid.uuid4, unique=True)
     phone = models.CharField(max_length=20, default="")
-    credits = models.PositiveIntegerField(default=0)
+    credits = models.BigIntegerField(default=0)
     preferences = models.JSONField(default=dict)
     tags = ArrayField(models.CharField(max_length=20), default=list)
     photo = models.BinaryField(null=True)
