@@ -22,6 +22,8 @@ export interface AdminOptions {
   path?: string;
   /** The host's entities. Each must be the `entity` of a model in `defineApp`, which names its permissions. */
   entities?: readonly (EntityName<object> | AdminEntityOptions)[];
+  /** Put on each of its controllers: the one that your own global guard lets through, for example. */
+  decorators?: readonly ClassDecorator[];
 }
 
 const names = z.array(z.string().min(1));
@@ -46,14 +48,22 @@ const schema = z.strictObject({
   entities: z
     .array(z.preprocess((value) => (isPlainObject(value) ? value : { entity: value }), entity))
     .default([]),
+  decorators: z
+    .array(z.custom<ClassDecorator>((value) => typeof value === 'function', 'give a decorator'))
+    .default([]),
 });
 
 /** AdminModule's options, validated. A class, so that it can be injected. */
 export class AdminSettings {
   readonly path: string;
   readonly entities: readonly AdminEntityOptions[];
+  readonly decorators: readonly ClassDecorator[];
 
   constructor(options: unknown) {
-    ({ path: this.path, entities: this.entities } = parseOptions('AdminModule.register', schema, options));
+    ({
+      path: this.path,
+      entities: this.entities,
+      decorators: this.decorators,
+    } = parseOptions('AdminModule.register', schema, options));
   }
 }

@@ -75,7 +75,7 @@ export class AdminModule {
     return {
       module: AdminModule,
       imports: [PagesModule, AuthModule.forFeature(auditApp)],
-      controllers: CONTROLLERS.map((controller) => mount(controller, settings.path)),
+      controllers: CONTROLLERS.map((controller) => mount(controller, settings.path, settings.decorators)),
       providers: [{ provide: AdminSettings, useValue: settings }, ...SERVICES],
     };
   }
