@@ -48,7 +48,7 @@ export default defineConfig(
   },
   {
     // These belong to no TypeScript project of the checkout.
-    files: ['.*.js', 'test/package/hosts/**'],
+    files: ['.*.js', 'test/package/hosts/**', 'bench/peers/**'],
     extends: [tseslint.configs.disableTypeChecked],
   },
 );

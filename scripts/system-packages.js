@@ -7,7 +7,7 @@ import { fileURLToPath } from 'node:url';
  * Each `check` is a shell command that succeeds when the Debian `packages`, or their equals, are there.
  * Without them the `specs` are left out. A spec that needs them only in part skips that part by itself.
  */
-const NEEDS = [
+const FOR_TESTS = [
   {
     tests: 'browser',
     packages: ['chromium', 'fonts-liberation'],
@@ -42,6 +42,14 @@ const NEEDS = [
     specs: 'test/django/beside-django.spec.ts',
   },
 ];
+const FOR_BENCH = [
+  {
+    tests: 'benchmark',
+    packages: ['wrk', 'python3-django', 'python3-psycopg2', 'python3-gunicorn'],
+    check: 'command -v wrk && /usr/bin/python3 -c "import django, psycopg2, gunicorn"',
+  },
+];
+const NEEDS = process.argv.includes('--bench') ? FOR_BENCH : FOR_TESTS;
 
 const env = {
   ...process.env,
