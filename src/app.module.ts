@@ -3,6 +3,7 @@ import { PostgreSqlDriver } from '@mikro-orm/postgresql';
 import { Module } from '@nestjs/common';
 import { authEntities, AuthModule } from 'nestjs-contrib-auth';
 import { AccountsModule } from 'nestjs-contrib-auth/accounts';
+import { AdminModule } from 'nestjs-contrib-auth/admin';
 import { backends } from './backends.js';
 import { Demo } from './demo.js';
 import { AuthorsController } from './polls/authors.controller.js';
@@ -32,6 +33,7 @@ import { ProfileCreator } from './profiles/profile-creator.js';
     }),
     AuthModule.forFeature(polls),
     AccountsModule.register(),
+    AdminModule.register({ entities: [Poll, { entity: Choice, list: ['text', 'poll'], filters: ['poll'] }] }),
   ],
   controllers: [PollsController, AuthorsController],
   providers: [ProfileCreator, Demo],

@@ -21,9 +21,9 @@ const line = z
   .min(1)
   .max(200)
   .regex(/^\P{Cc}*$/u, 'must be one line of text');
-const lines = z
-  .string()
-  .transform((text) => text.split('\n').filter((one) => one.trim()))
+const filledLines = z
+  .array(z.string().trim())
+  .transform((fields) => fields.filter(Boolean))
   .pipe(z.array(line).min(2).max(20));
 
 /** Writing a poll, editing it, and letting others edit it. */
@@ -46,7 +46,7 @@ export class AuthorsController {
   async add(
     @CurrentUser() author: User,
     @Body('question', { schema: line }) question: string,
-    @Body('choices', { schema: lines }) choices: string[],
+    @Body('choices', { schema: filledLines }) choices: string[],
   ) {
     this.em.create(Poll, { question, author, choices: choices.map((text) => ({ text })) });
     await this.em.flush();
