@@ -45,6 +45,7 @@ const KINDS: [string, Type<{ id: unknown }>, fc.Arbitrary<string>][] = [
   ['draft', Draft, fc.uuid()],
   ['page', Page, fc.oneof(fc.constantFrom(...AWKWARD), fc.string({ minLength: 1 }))],
 ];
+const RUNS = 15;
 const ACTIONS = ['view', 'change', 'delete'];
 const CHECKS = [
   { actions: ['view'] },
@@ -192,7 +193,7 @@ describe('the guard and the list', () => {
       });
       await fc.assert(property, {
         seed: model.charCodeAt(1),
-        numRuns: Number(process.env.RUNS ?? 15),
+        numRuns: RUNS,
         endOnFailure: true,
       });
     },

@@ -123,16 +123,3 @@ export async function createStory(app: TestApp, author?: User): Promise<Story> {
   ]);
   return app.orm.em.fork().findOneOrFail(Story, row!.id as number);
 }
-
-/** Runs `work`, and returns the statements that went through the ORM meanwhile. Start the app with `orm: log.orm`. */
-export function statementLog() {
-  let lines: string[] = [];
-  return {
-    orm: { debug: ['query'], colors: false, logger: (line: string) => lines.push(line) },
-    async during(work: () => Promise<unknown>): Promise<string[]> {
-      lines = [];
-      await work();
-      return [...lines];
-    },
-  };
-}

@@ -2,6 +2,7 @@ import { EntityManager, EntitySchema, FlushMode, ref } from '@mikro-orm/core';
 import { Controller, Delete, Get, Patch } from '@nestjs/common';
 import { OrphanedGrants } from '#auth';
 import {
+  AccessGuard,
   AnonymousUser,
   ApiTokens,
   AuditTrail,
@@ -16,19 +17,10 @@ import {
   PermissionRequired,
   User,
 } from 'nestjs-contrib-auth';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { type AppOptions, startApp, type TestApp } from '../support/app.js';
-import {
-  createStory,
-  Draft,
-  loggedIn,
-  Page,
-  review,
-  Scan,
-  startLibrary,
-  statementLog,
-  Story,
-} from './library.js';
+import { statementsDuring } from '../support/statements.js';
+import { createStory, Draft, loggedIn, Page, review, Scan, startLibrary, Story } from './library.js';
 
 const VIEW = 'library.view_story';
 const CHANGE = 'library.change_story';
@@ -94,7 +86,6 @@ class StoriesController {
   page() {}
 }
 
-const log = statementLog();
 let app: TestApp;
 let objects: ObjectPermissions;
 let count = 0;
@@ -110,7 +101,7 @@ const listed = async (user: User | AnonymousUser, perm: string) =>
   (await app.orm.em.fork().find(Story, await objects.where(user, perm, Story))).map(({ id }) => id);
 
 beforeAll(async () => {
-  app = await startLibrary({ controllers: [StoriesController], orm: log.orm });
+  app = await startLibrary({ controllers: [StoriesController] });
   objects = app.get(ObjectPermissions);
 });
 afterAll(() => app?.close());
@@ -156,7 +147,7 @@ describe('grants', () => {
       rows.map((row) => row.id as number),
     );
 
-    const statements = await log.during(async () => {
+    const statements = await statementsDuring(async () => {
       expect(await objects.assign([VIEW, CHANGE], [user, group], stories)).toBe(1200);
       expect(await objects.grantsOn(stories)).toHaveLength(1200);
       expect(await objects.remove(VIEW, [user, group], stories)).toBe(600);
@@ -259,7 +250,7 @@ describe('the guard', () => {
       "/pages/'%20or%20true--",
     ];
     for (const path of paths) expect([path, (await client.get(path)).status]).toEqual([path, 404]);
-    const statements = await log.during(async () => {
+    const statements = await statementsDuring(async () => {
       for (const path of [...paths, `/stories/${id}`])
         expect((await app.client().get(path)).status).toBe(401);
     });
@@ -289,7 +280,7 @@ describe('the guard', () => {
     const client = await loggedIn(app, await newUser({ permissions: [VIEW] }));
     const { id } = await createStory(app);
     const beside = async (path: string) =>
-      (await log.during(async () => expect((await client.get(path)).status).toBe(200))).filter(
+      (await statementsDuring(async () => expect((await client.get(path)).status).toBe(200))).filter(
         (line) => !line.includes('nest_auth_session'),
       );
     expect(await beside('/report')).toEqual([]);
@@ -306,6 +297,14 @@ describe('the guard', () => {
     expect((await client.get('/stories')).body).toEqual([own.id]);
     expect((await client.get(`/stories/${own.id}`)).status).toBe(200);
     expect((await client.send('PATCH', `/stories/${own.id}`)).status).toBe(403);
+  });
+
+  it('still hands the object over when a test overrides it', async () => {
+    const { id } = await createStory(app);
+    const guard = vi.spyOn(AccessGuard.prototype, 'canActivate').mockReturnValue(true);
+    onTestFinished(() => guard.mockRestore());
+    expect((await app.client().get(`/stories/${id}`)).body).toEqual({ id });
+    expect((await app.client().get('/stories/999999')).status).toBe(404);
   });
 
   it('works on Fastify, where the anonymous hold the grants of anonymousUsername', async () => {
@@ -415,7 +414,7 @@ describe('deleting', () => {
     await objects.assign('library.view_page', user, page);
 
     const doomed = stories.slice(0, 2).map(({ id }) => em.getReference(Story, id));
-    const statements = await log.during(() => em.remove(doomed).flush());
+    const statements = await statementsDuring(() => em.remove(doomed).flush());
     expect(statements.filter((line) => line.includes('guardian'))).toHaveLength(2);
     expect((await objects.grantsOn([...stories, page])).map(({ object }) => object)).toEqual([
       stories[2],
@@ -459,6 +458,85 @@ describe('deleting', () => {
     expect(await objects.removeOrphans()).toBe(5);
     expect(await app.get(OrphanedGrants).find()).toEqual([]);
     expect(await grantsOf(user)).toEqual([String(kept.id)]);
+  });
+});
+
+describe('other shapes of entity', () => {
+  class Animal {
+    id!: number;
+  }
+  class Cat extends Animal {}
+  class Badge {
+    owner!: User;
+  }
+  const entities = [
+    new EntitySchema<any>({
+      class: Animal,
+      discriminatorColumn: 'kind',
+      discriminatorMap: { animal: 'Animal', cat: 'Cat' },
+      properties: { id: { type: 'integer', primary: true }, kind: { type: 'text' } },
+    }),
+    new EntitySchema<any>({ class: Cat, extends: Animal, properties: {} }),
+    new EntitySchema<any>({
+      class: Badge,
+      properties: { owner: { kind: '1:1', entity: () => User, primary: true } },
+    }),
+  ];
+  const zoo = defineApp('zoo', {
+    animal: { entity: Animal },
+    cat: { entity: Cat },
+    badge: { entity: Badge },
+  });
+  const options = { entities, imports: [AuthModule.forFeature(zoo)] };
+  let host: TestApp;
+
+  beforeAll(async () => {
+    const sql = `create table animal (id int primary key, kind text); create table badge (owner_id int primary key);
+      insert into animal values (1, 'cat'), (2, 'cat'), (3, 'animal')`;
+    host = await startLibrary({ ...options, database: app.database, sql });
+  });
+  afterAll(() => host?.close());
+
+  it("a subclass takes its parent model's permissions beside its own, and loses both when deleted", async () => {
+    const [grants, em] = [host.get(ObjectPermissions), host.orm.em.fork()];
+    const [user, cat] = [
+      await em.findOneOrFail(User, (await newUser()).id),
+      await em.findOneOrFail(Animal, 1),
+    ];
+    await grants.assign(['zoo.view_animal', 'zoo.change_cat'], user, cat);
+    expect(await user.getAllPermissions(cat)).toEqual(new Set(['zoo.view_animal', 'zoo.change_cat']));
+    expect(await em.find(Animal, await grants.where(user, 'zoo.view_animal', Animal))).toEqual([cat]);
+    expect(await em.find(Cat, await grants.where(user, 'zoo.view_animal', Cat))).toEqual([cat]);
+    await em.remove(cat).flush();
+    expect(await grantsOf(user)).toEqual([]);
+  });
+
+  it('a primary key may be a relation', async () => {
+    const [grants, em] = [host.get(ObjectPermissions), host.orm.em.fork()];
+    const user = await em.findOneOrFail(User, (await newUser()).id);
+    await app.database.query('insert into badge values ($1), (1)', [user.id]);
+    const badge = await em.findOneOrFail(Badge, { owner: user });
+    await grants.assign('zoo.view_badge', user, badge);
+    expect(await grantsOf(user)).toEqual([String(user.id)]);
+    expect(await em.find(Badge, await grants.where(user, 'zoo.view_badge', Badge))).toEqual([badge]);
+  });
+
+  it('a row that row-level security hides is not taken for deleted', async () => {
+    const [user, role] = [await newUser(), `role_${crypto.randomUUID().slice(0, 8)}`];
+    await host
+      .get(ObjectPermissions)
+      .assign('zoo.view_animal', user, host.orm.em.fork().getReference(Animal, 3));
+    await app.database
+      .query(`create role ${role} login password '${role}' in role pg_read_all_data, pg_write_all_data;
+      alter table animal enable row level security`);
+    const url = Object.assign(new URL(app.database.url), { username: role, password: role }).href;
+    const limited = await startLibrary({ ...options, database: { ...app.database, url } });
+    try {
+      await limited.get(ObjectPermissions).removeOrphans();
+      expect(await grantsOf(user)).toEqual(['3']);
+    } finally {
+      await limited.close();
+    }
   });
 });
 

@@ -53,16 +53,16 @@ export class ObjectKey {
   private constructor(
     readonly property: string,
     private readonly format: KeyFormat,
+    private readonly isInt4: boolean,
   ) {}
 
   /** Undefined for a key that grants cannot refer to. */
   static for(meta: EntityMetadata): ObjectKey | undefined {
     const [prop, second] = meta.getPrimaryProps();
     if (!prop || second || prop.fieldNames.length !== 1) return undefined;
-    const format = FORMATS.find(({ columnTypes }) =>
-      columnTypes.test(prop.columnTypes[0]?.toLowerCase() ?? ''),
-    );
-    return format && new ObjectKey(prop.name, format);
+    const columnType = prop.columnTypes[0]?.toLowerCase() ?? '';
+    const format = FORMATS.find(({ columnTypes }) => columnTypes.test(columnType));
+    return format && new ObjectKey(prop.name, format, /^(int4?|integer|serial4?)\b/.test(columnType));
   }
 
   /** Takes whatever a client sent. */
@@ -83,11 +83,15 @@ export class ObjectKey {
 
   /** The condition that the key is one of these, each as `parse` returns it. */
   among(keys: readonly string[]): FilterQuery<object> {
-    return { [this.property]: raw(`any(?::${this.format.sqlType}[])`, [sqlArray(keys)]) };
+    // PostgreSQL hashes a list only if it has the column's very type. Otherwise each row searches it.
+    const fits = this.isInt4 && keys.every((key) => Math.abs(Number(key)) < 2 ** 31);
+    return { [this.property]: raw(`any(?::${fits ? 'int' : this.format.sqlType}[])`, [sqlArray(keys)]) };
   }
 
   /** The same for the `object_pk` of each row of a query. */
   amongRows(sql: string): FilterQuery<object> {
-    return { [this.property]: raw(`any(select ${this.readSql('g.object_pk')} from (${sql}) g)`) };
+    // The array hides how many there are. Told of more than fit in `work_mem`, PostgreSQL would search them for each row.
+    const keys = `select unnest(array(select ${this.readSql('g.object_pk')} from (${sql}) g))`;
+    return { [this.property]: raw(`any(${keys})`) };
   }
 }
