@@ -19,6 +19,7 @@ import { MercuriusDriver } from '@nestjs/mercurius';
 import { ClientProxyFactory, MessagePattern, Transport } from '@nestjs/microservices';
 import { WsAdapter } from '@nestjs/platform-ws';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
+import { GuardCoverage } from '#auth';
 import { createClient } from 'graphql-ws';
 import {
   ApiTokens,
@@ -36,9 +37,9 @@ import { firstValueFrom } from 'rxjs';
 import { io } from 'socket.io-client';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { WebSocket } from 'ws';
-import { Lookup } from '../../libs/auth/src/requests/lookup.js';
-import { createStory, loggedIn, startLibrary, statementLog, Story } from '../objects/library.js';
+import { createStory, loggedIn, startLibrary, Story } from '../objects/library.js';
 import { type AppOptions, type TestApp } from '../support/app.js';
+import { statementsDuring } from '../support/statements.js';
 import { BROWSER, type Client } from '../support/client.js';
 import { freePort } from '../support/postgres.js';
 
@@ -124,7 +125,6 @@ describe.each([
   ['Apollo on Express', 'express', { subscriptions: { 'graphql-ws': true } }],
   ['Mercurius on Fastify', 'fastify', { driver: MercuriusDriver, subscription: { fullWsTransport: true } }],
 ] as const)('GraphQL by %s', (_, adapter, driver) => {
-  const log = statementLog();
   let app: TestApp;
   const ask = async (client: Client, query: string, headers?: Headers) => {
     const { data, errors = [] } = (await client.post('/graphql', { query }, headers)).body;
@@ -158,7 +158,6 @@ describe.each([
       imports: [graphql({ ...driver, fieldResolverEnhancers: ['guards'] })],
       providers: [TalesResolver],
       auth: { denyByDefault: true },
-      orm: log.orm,
     });
   });
   afterAll(() => app?.close());
@@ -176,22 +175,28 @@ describe.each([
     });
   });
 
+  it('lists its handlers by the names that clients use', () => {
+    const names = app
+      .get(GuardCoverage)
+      .handlers()
+      .map(({ kind, name }) => `${kind} ${name}`);
+    expect(names).toEqual(expect.arrayContaining(['resolver Query.tales', 'field Tale.verdict']));
+  });
+
   it('never redirects a browser', async () => {
     const accept = `${BROWSER.accept},application/json;q=0.1`;
     const answer = await app.client().post('/graphql', { query: '{ unmarked }' }, { accept });
     expect(answer.headers.location).toBeUndefined();
     expect(answer.body.errors[0].message).toBe('Log in to continue.');
+    if (adapter === 'express') expect(answer.body.errors[0].extensions.code).toBe('UNAUTHENTICATED');
   });
 
   it('makes one lookup for a request, whatever its fields need', async () => {
     const { client } = await visitor(app, [VIEW, REVIEW]);
-    const lookups = vi.spyOn(app.get(Lookup), 'session');
-    const statements = await log.during(async () => {
+    const statements = await statementsDuring(async () => {
       expect((await ask(client, '{ whoami a: tales { verdict } b: tales { verdict } }')).errors).toEqual([]);
     });
-    expect(lookups).toHaveBeenCalledOnce();
-    expect(statements.filter((line) => !line.includes('nest_auth_session'))).toEqual([]);
-    lookups.mockRestore();
+    expect(statements).toEqual([expect.stringContaining('nest_auth_session')]);
   });
 
   it('checks each object of a request that names several', async () => {
@@ -361,10 +366,10 @@ describe.each(['socket.io', 'ws'] as const)('a gateway on %s', (kind) => {
     const { cookie, user } = await visitor(app, [REVIEW]);
     const send = await connect(kind, app.url, { cookie });
     await vi.waitFor(() => expect(app.get(LiveGateway).greeted).toContain(user.username), 20_000);
-    const lookups = vi.spyOn(app.get(Lookup), 'session');
-    expect([await send('ping'), await send('review')]).toEqual(['pong', 'reviewed']);
-    expect(lookups).toHaveBeenCalledOnce();
-    lookups.mockRestore();
+    const statements = await statementsDuring(async () => {
+      expect([await send('ping'), await send('review')]).toEqual(['pong', 'reviewed']);
+    });
+    expect(statements).toEqual([expect.stringContaining('nest_auth_session')]);
   });
 
   it('gives messages that are handled side by side each its own object and ORM context', async () => {
@@ -407,6 +412,52 @@ describe.each(['socket.io', 'ws'] as const)('a gateway on %s', (kind) => {
       : connect(kind, app.url, { origin }, { token: await token() }));
     expect(await send('whoami')).toBe(user.username);
     expect(await (await connect(kind, app.url, { origin }))('ping')).toBe('pong');
+  });
+});
+
+describe("a gateway's own options", () => {
+  async function start(options: object, main?: AppOptions['main']) {
+    @WebSocketGateway({ path: '/live', ...options })
+    class OwnGateway {
+      @SubscribeMessage('ping')
+      ping() {
+        return { event: 'reply', data: 'pong' };
+      }
+    }
+    const app = await startLibrary({ providers: [OwnGateway], main });
+    onTestFinished(() => app.close());
+    return app;
+  }
+
+  it('keep their verifyClient', async () => {
+    const verifyClient = ({ req }: any) => req.headers['x-pass'] === 'yes';
+    const app = await start({ verifyClient }, (nest) => nest.useWebSocketAdapter(new WsAdapter(nest)));
+    await expect(connect('ws', app.url)).rejects.toThrow('401');
+    expect(await (await connect('ws', app.url, { 'x-pass': 'yes' }))('ping')).toBe('pong');
+  });
+
+  it('do not let another origin bring the cookie to a connection that it resumes', async () => {
+    const app = await start({ connectionStateRecovery: {} });
+    const socket = io(app.url, {
+      path: '/live',
+      extraHeaders: { origin: FOREIGN },
+      forceNew: true,
+      reconnection: false,
+    });
+    onTestFinished(() => void socket.close());
+    const next = (event: string) => new Promise((resolve) => socket.once(event, resolve));
+    socket.emit('ping');
+    await next('reply');
+    const dropped = next('disconnect');
+    socket.io.engine.close();
+    await dropped;
+
+    socket.io.opts.extraHeaders!.cookie = (await visitor(app)).cookie;
+    const [connected, ended] = [next('connect'), next('disconnect')];
+    socket.connect();
+    await connected;
+    expect(socket.recovered).toBe(true);
+    expect(await ended).toBe('io server disconnect');
   });
 });
 

@@ -1,4 +1,5 @@
 import type { Type } from '@nestjs/common';
+import { describeApi } from './api-description.js';
 import { LoginController } from './login/login.controller.js';
 import { LogoutController, LogoutThenLoginController } from './logout/logout.controller.js';
 import type { RouteName, Routing } from './options/routing.js';
@@ -39,6 +40,7 @@ const CONTROLLERS: Record<RouteName, Type> = {
 
 /** The controllers of the routes that are not left out, each at its path. */
 export function controllersOf(routing: Routing): Type[] {
+  describeApi(CONTROLLERS);
   if (routing.names.length === 0) return [];
   const at = (controller: Type, path: string): Type =>
     mount(controller, routing.place(path), routing.decorators);

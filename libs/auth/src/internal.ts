@@ -65,5 +65,6 @@ export {
   normalizeEmail,
   normalizeUsername,
 } from './users/identity.js';
+export { type ApiDescription, describeHandler, ERROR_SCHEMA } from './transports/api-description.js';
 export { requireValidUsername } from './users/user-creator.js';
 export { isSearchable, sameLetters, UserFinder } from './users/user-finder.js';

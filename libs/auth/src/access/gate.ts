@@ -50,7 +50,8 @@ export class Gate implements CanActivate {
 
   private identify(context: ExecutionContext, plan: AccessPlan, rules: readonly Rule[] | undefined): Verdict {
     const carrier = carrierOf(context);
-    if (!carrier) return !rules?.length;
+    // Whatever calls the handler there may not run the guard that the decorators brought, so this one decides.
+    if (!carrier) return plan.rules.length === 0 && !rules?.length;
     const visit = this.visits.open(carrier.request, carrier.response);
     if (plan.objects.length > 0) this.objects.prepare(context, carrier.call, visit, plan.objects);
     const forAllFields = context.getType<string>() === 'graphql' ? this.plans.graphqlPermissions : undefined;

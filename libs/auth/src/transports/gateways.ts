@@ -7,7 +7,7 @@ import { Gate } from '../access/gate.js';
 import { Database } from '../database/database.js';
 import { Handshakes, type SocketIoClient, type SocketServer } from './handshakes.js';
 import { messageRequest, nodeRequestOf } from './node-request.js';
-import { handleMessage, socketMessageOf } from './socket-message.js';
+import { forwardRefusals, handleMessage, type NativeSocket, socketMessageOf } from './socket-message.js';
 
 const IS_GATEWAY = 'websockets:is_gateway';
 
@@ -47,6 +47,7 @@ export class Gateways {
       return bindClientConnect(server, (client: Client, ...rest: unknown[]) => {
         const handshake = nodeRequestOf(client.request) ?? nodeRequestOf(rest[0]);
         if (handshake) this.handshakeOf.set(client, handshake);
+        if (handshake && !client.request) forwardRefusals(client as NativeSocket);
         this.handshakes.recheck(client);
         return connect(client, ...rest);
       });

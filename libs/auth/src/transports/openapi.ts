@@ -93,25 +93,37 @@ function needsOf({ rules }: AccessPlan): string {
     .join(', and ');
 }
 
+/** What Swagger's plugin generates for a handler in an SWC build. */
+interface Inferred {
+  type?: unknown;
+  responses?: { status: number }[];
+}
+
 /**
- * Swagger adds the success response only to a handler that declares none, so we add it. Its SWC plugin, loaded later,
- * has a typed one, and gives way to any that it finds: ours must then be gone.
+ * Swagger works out the success response only for a handler that declares none, so we must. The host loads the
+ * plugin's findings after this runs: hence a view that is computed when it is read.
  */
-function withSuccess(responses: Record<string, unknown>, handler: object, type: Type | undefined): object {
+function withSuccess(refusals: object, handler: object, type: Type | undefined): object {
   const isPost = Reflect.getMetadata(METHOD_METADATA, handler) === RequestMethod.POST;
   const code = Reflect.getMetadata(HTTP_CODE_METADATA, handler) as number | undefined;
-  const status = String(code ?? (isPost ? HttpStatus.CREATED : HttpStatus.OK));
-  const isShown = (key: string | symbol): boolean => {
-    const plugin = (type as { _OPENAPI_METADATA_FACTORY?: () => Metadata } | undefined)
-      ?._OPENAPI_METADATA_FACTORY;
-    const typed = key === status && (plugin?.()?.[(handler as { name: string }).name] as Metadata);
-    return !(typed && 'type' in typed);
+  const status = code ?? (isPost ? HttpStatus.CREATED : HttpStatus.OK);
+  const current = (): Record<string | symbol, unknown> => {
+    const plugin = type as { _OPENAPI_METADATA_FACTORY?: () => Record<string, Inferred> } | undefined;
+    const inferred = plugin?._OPENAPI_METADATA_FACTORY?.()[(handler as { name: string }).name] ?? {};
+    const success = {
+      description: '',
+      type: [inferred.type].flat()[0],
+      isArray: Array.isArray(inferred.type),
+    };
+    const others = (inferred.responses ?? []).map(({ status, ...response }) => [status, response] as const);
+    return { [status]: success, ...refusals, ...Object.fromEntries(others) };
   };
-  return new Proxy<Record<string | symbol, unknown>>(
-    { [status]: { description: '' }, ...responses },
+  return new Proxy(
+    {},
     {
-      ownKeys: (target) => Object.keys(target).filter(isShown),
-      get: (target, key) => (isShown(key) ? target[key] : undefined),
+      ownKeys: () => Object.keys(current()),
+      getOwnPropertyDescriptor: (_, key) => Object.getOwnPropertyDescriptor(current(), key),
+      get: (_, key) => current()[key],
     },
   );
 }

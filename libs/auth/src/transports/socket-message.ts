@@ -21,6 +21,21 @@ export function socketMessageOf(context: ExecutionContext): SocketMessage | unde
   return message?.client === context.getArgByIndex(0) ? message : undefined;
 }
 
+const refusals = new WeakSet<object>();
+
+export interface NativeSocket {
+  on(event: 'exception', listener: (data: object) => void): unknown;
+  send(text: string): void;
+}
+
+/** Nest 11 reports an exception by `emit`, which on a `ws` socket never leaves the server. Nest 12 sends it. */
+export function forwardRefusals(socket: NativeSocket): void {
+  socket.on('exception', (data) => {
+    // Gateways that share a socket each listen.
+    if (refusals.delete(data)) socket.send(JSON.stringify({ event: 'exception', data }));
+  });
+}
+
 /** A gateway reports any error but a `WsException` as "Internal server error". */
 export async function withSocketErrors<T>(work: () => T | Promise<T>): Promise<T> {
   try {
@@ -30,6 +45,8 @@ export async function withSocketErrors<T>(work: () => T | Promise<T>): Promise<T
     const { WsException } = await import('@nestjs/websockets');
     const body = error.getResponse();
     const details = typeof body === 'object' ? body : { message: body };
-    throw new WsException({ status: 'error', statusCode: error.getStatus(), ...details });
+    const refusal = { status: 'error', statusCode: error.getStatus(), ...details };
+    refusals.add(refusal);
+    throw new WsException(refusal);
   }
 }
