@@ -32,7 +32,7 @@ export class ObjectFilter {
     for (const name of names) {
       const rows = stored.filter((permission) => permission.name === name);
       const isGlobal = acceptGlobal && (await user.hasPerm(name));
-      selections.push(isGlobal || (await this.select(user, name, rows, type)));
+      selections.push(isGlobal || (await this.select(user, name, rows, type, any && names.length > 1)));
     }
     const selection = combine(any ? '$or' : '$and', selections);
     // Under `$and`, it survives being spread beside the caller's own `id` or `$or`.
@@ -44,13 +44,15 @@ export class ObjectFilter {
     name: string,
     rows: readonly StoredPermission[],
     type: ObjectType,
+    isUnderOr: boolean,
   ): Promise<Selection> {
     if (user instanceof User) {
       if (!user.isActive || stateOf(user).narrowed?.permissions.has(name) === false) return false;
       if (isRealSuperuser(user)) return true;
     }
     const ruled = await this.db.inContext(() => selectedByRules(type, name, user));
-    return ruled === true || combine('$or', [await this.granted(user, rows, type), ruled]);
+    if (ruled === true) return true;
+    return combine('$or', [await this.granted(user, rows, type, isUnderOr || ruled !== false), ruled]);
   }
 
   /** Beside a rule's `or`, a subquery makes PostgreSQL read the whole table, where a list of keys uses the index. */
@@ -58,6 +60,7 @@ export class ObjectFilter {
     user: Anyone,
     rows: readonly StoredPermission[],
     { key }: ObjectType,
+    isUnderOr: boolean,
   ): Promise<Selection> {
     const userId = await this.grants.holderId(user);
     if (userId === undefined) return false;
@@ -67,7 +70,7 @@ export class ObjectFilter {
       [],
       this.db.ambient(),
     );
-    if (found.length > MAX_LISTED_KEYS) return key.amongRows(sql);
+    if (found.length > MAX_LISTED_KEYS) return key.amongRows(sql, isUnderOr);
     const keys = found.map((row) => row.object_pk).filter((text) => key.parse(text) === text);
     return keys.length > 0 && key.among(keys);
   }

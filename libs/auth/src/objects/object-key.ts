@@ -89,9 +89,9 @@ export class ObjectKey {
   }
 
   /** The same for the `object_pk` of each row of a query. */
-  amongRows(sql: string): FilterQuery<object> {
-    // The array hides how many there are. Told of more than fit in `work_mem`, PostgreSQL would search them for each row.
-    const keys = `select unnest(array(select ${this.readSql('g.object_pk')} from (${sql}) g))`;
-    return { [this.property]: raw(`any(${keys})`) };
+  amongRows(sql: string, isUnderOr: boolean): FilterQuery<object> {
+    const keys = `select ${this.readSql('g.object_pk')} from (${sql}) g`;
+    // Under `or` it is no join, and PostgreSQL hashes the keys only if it expects few. An array hides their number.
+    return { [this.property]: raw(isUnderOr ? `any(select unnest(array(${keys})))` : `any(${keys})`) };
   }
 }
