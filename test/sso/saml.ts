@@ -8,7 +8,7 @@ export const AUDIENCE = 'urn:example:polls';
 const ISSUER = 'urn:example:provider';
 const EXCLUSIVE = 'http://www.w3.org/2001/10/xml-exc-c14n#';
 
-/** A SAML identity provider on another site. Its page posts a signed response for `person`. */
+/** A SAML identity provider on another site. Its page posts a signed response for `sam`. */
 export async function startSamlProvider() {
   const { key, cert } = selfSigned();
   const server = await serve(
@@ -18,7 +18,7 @@ export async function startSamlProvider() {
         if (!given.has('SAMLRequest')) return response.writeHead(404).end();
         const { callback, form } = provider.answer(given);
         const fields = Object.entries(form).map(
-          ([name, value]) => `<input type="hidden" name="${name}" value="${value}">`,
+          ([name, value]) => `<input type="hidden" name="${name}" value="${String(value)}">`,
         );
         response.setHeader('content-type', 'text/html');
         return response.end(
@@ -30,9 +30,8 @@ export async function startSamlProvider() {
   const provider = {
     ...server,
     cert,
-    person: 'sam',
     /** The answer to the parameters of an authentication request. */
-    answer(given: URLSearchParams, person: string = provider.person, signingKey = key) {
+    answer(given: URLSearchParams, person = 'sam', signingKey = key) {
       const request = inflateRawSync(Buffer.from(given.get('SAMLRequest')!, 'base64')).toString();
       const [id, callback] = ['ID', 'AssertionConsumerServiceURL'].map(
         (name) => new RegExp(` ${name}="(.*?)"`).exec(request)![1]!,

@@ -5,7 +5,7 @@ import type { UserRepository } from '../users/user.repository.js';
 
 /** A Passport strategy, whichever package's types describe it. */
 export interface AnyStrategy {
-  authenticate(request: never, options?: never): unknown;
+  readonly authenticate: (this: never, request: never, options: never) => unknown;
 }
 
 /** An account elsewhere, from which a user is found or created. */

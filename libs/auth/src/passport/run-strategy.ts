@@ -41,7 +41,10 @@ export function runStrategy(strategy: AnyStrategy, request: RequestMaker, option
     });
     const send = (html: unknown): void => answer({ kind: 'page', html: String(html) });
     // Strategies write to their options, so each attempt gets a copy.
-    const returned = attempt.authenticate(request(send) as never, { ...options, session: false } as never);
+    const returned: unknown = Reflect.apply(attempt.authenticate, attempt, [
+      request(send),
+      { ...options, session: false },
+    ]);
     Promise.resolve(returned).catch(reject);
   });
 }
