@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
@@ -120,12 +121,17 @@ const logInToNest = async (
 const load = (nest: TestApp, text: string, options?: LoadOptions) =>
   loadData(nest.app, Readable.from([Buffer.from(text)]), options);
 
-async function dumpInto(django: Django, nest: TestApp, options: DumpOptions = {}): Promise<void> {
+async function dumpInto(
+  django: Django,
+  nest: TestApp,
+  options: DumpOptions = {},
+  ...flags: string[]
+): Promise<void> {
   let text = '';
   await dumpData(nest.app, async (part) => void (text += part), options);
   const path = join(django.folder, `dump.${options.format ?? 'json'}`);
   writeFileSync(path, text);
-  await django.manage('loaddata', path);
+  await django.manage('loaddata', path, ...flags);
 }
 
 const MEMBER: AuthEntityOptions = {
@@ -586,6 +592,18 @@ describe("Django's session cookie", () => {
       expect([await hashOf('steady'), await nameAt(browser)]).toEqual([settled, 'steady']);
     });
 
+    it('are upgraded from MD5 to what Django reads', async () => {
+      const { username } = await loggedIn();
+      const md5 = createHash('md5').update(`salt${PASSWORD}`).digest('hex');
+      await django.database.query('update auth_user set password = $1 where username = $2', [
+        `md5$salt$${md5}`,
+        username,
+      ]);
+      const adopted = await anotherNest(django, { auth: { passwords: {} } });
+      await logInToNest(adopted.client(), username);
+      expect(await logInToDjango(django, adopted.client(), username)).toBe(username);
+    });
+
     it('are argon2 that Django reads, once the host says so', async () => {
       const modern = await anotherNest(django, { auth: { passwords: { hasher: argon2Hasher() } } });
       const { username } = await loggedIn();
@@ -635,6 +653,7 @@ describe('a Django site without guardian', () => {
     await nest.inContext(() =>
       nest.get(ObjectPermissions).assign('polls.change_poll', user, Object.assign(new Poll(), { id: 1 })),
     );
+    await dumpInto(django, nest, {}, '--ignorenonexistent');
     await django.run('User.objects.get(username="holder").delete()');
     expect(await django.database.query('select from guardian_userobjectpermission')).toEqual([]);
   });
