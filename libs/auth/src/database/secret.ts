@@ -1,4 +1,4 @@
-import { createHash, randomBytes } from 'node:crypto';
+import { hash, randomBytes } from 'node:crypto';
 
 /** 256 random bits, as 43 URL-safe characters. */
 export function newSecret(): string {
@@ -11,5 +11,5 @@ export function isSecret(value: unknown): value is string {
 
 /** SHA-256, spelled as a `bytea` parameter. A fast hash is enough for random secrets. */
 export function digest(text: string): string {
-  return `\\x${createHash('sha256').update(text).digest('hex')}`;
+  return `\\x${hash('sha256', text)}`;
 }

@@ -6,7 +6,7 @@ export interface Grants {
   readonly throughGroups: ReadonlySet<string>;
 }
 
-/** What a `User` object knows beside its columns. It is kept apart, where no serialiser or logger finds it. */
+/** What a `User` object knows beside its columns. It is kept where no serialiser or logger finds it. */
 export interface UserState {
   password?: string;
   /** The backend that accepted this user. */
@@ -22,12 +22,12 @@ export interface UserState {
   narrowed?: { readonly permissions: ReadonlySet<string>; readonly isSuperuser: boolean };
 }
 
-const states = new WeakMap<User, UserState>();
+// A hidden property, because a WeakMap with an entry for each request makes garbage collection slow.
+const STATE = Symbol('state');
 
 export function stateOf(user: User): UserState {
-  let state = states.get(user);
-  if (!state) states.set(user, (state = {}));
-  return state;
+  if (!Object.hasOwn(user, STATE)) Object.defineProperty(user, STATE, { value: {} });
+  return (user as User & { [STATE]: UserState })[STATE];
 }
 
 export function isRealSuperuser(user: User): boolean {
