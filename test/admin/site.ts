@@ -1,5 +1,5 @@
 import { AuthModule, modelBackend, objectBackend } from 'nestjs-contrib-auth';
-import { AccountsModule } from 'nestjs-contrib-auth/accounts';
+import { AccountsModule, type AccountsOptions } from 'nestjs-contrib-auth/accounts';
 import { AdminModule, type AdminOptions } from 'nestjs-contrib-auth/admin';
 import { parse } from 'parse5';
 import { type AppOptions, type NewUser, PASSWORD, startApp } from '../support/app.js';
@@ -10,7 +10,9 @@ export type Site = Awaited<ReturnType<typeof startSite>>;
 type Values = Record<string, string | string[]>;
 
 /** An app with the admin and the shop's entities. */
-export async function startSite(options: AppOptions & { admin?: AdminOptions; prefix?: string } = {}) {
+export async function startSite(
+  options: AppOptions & { accounts?: AccountsOptions; admin?: AdminOptions; prefix?: string } = {},
+) {
   const { prefix = '', admin } = options;
   const app = await startApp({
     entities,
@@ -19,7 +21,7 @@ export async function startSite(options: AppOptions & { admin?: AdminOptions; pr
     auth: { siteName: 'Corner Shop', backends: [modelBackend(), objectBackend()], ...options.auth },
     imports: [
       AuthModule.forFeature(shop),
-      AccountsModule.register(),
+      AccountsModule.register(options.accounts),
       AdminModule.register({ entities: registered, ...admin }),
     ],
   });
