@@ -161,11 +161,18 @@ describe.each([
     expect(await user.getAndDeleteMessages()).toEqual(['kept']);
   });
 
-  it('gives each message to one of many concurrent readers', async () => {
+  it('does not show a message that another reader takes while it renders', async () => {
     const { user, client } = await site.member();
-    for (const text of ['a', 'b', 'c']) await user.addMessage(text);
-    const shown = await Promise.all(Array.from({ length: 8 }, () => view(client, 'all')));
-    expect(shown.join('').match(/\[.\]/g)?.sort()).toEqual(['[a]', '[b]', '[c]']);
+    for (const text of ['a', 'taken', 'c']) await user.addMessage(text);
+    const waiting =
+      "select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'";
+    const { shown } = await site.orm.em.fork().transactional(async (em: any) => {
+      await em.execute("delete from nest_auth_message where text = 'taken'");
+      const shown = view(client, 'all');
+      await expect.poll(() => site.database.query(waiting), { timeout: 30_000 }).toHaveLength(1);
+      return { shown };
+    });
+    expect(await shown).toBe('[a][c]');
   });
 
   if (engine === 'liquid') return;
