@@ -126,6 +126,17 @@ describe('for one account from one address', () => {
     await fail(5, 'ann');
   });
 
+  it.each([
+    ['admin', 'admın'],
+    ['straße', 'strasse'],
+  ])('does not start again for %s when the user %s logs in', async (victim, lookalike) => {
+    for (const name of [victim, lookalike]) await host.createUser(name);
+    await fail(4, victim);
+    expect(await status(lookalike, PASSWORD)).toBe(200);
+    await fail(1, victim);
+    expect(await status(victim, 'wrong')).toBe(429);
+  });
+
   it('is lifted by unlock', async () => {
     await fail(5, 'ann');
     expect([await host.get(Lockout).unlock('ANN'), await host.get(Lockout).unlock('bob')]).toEqual([
@@ -151,6 +162,13 @@ describe('the looser limits', () => {
     expect([await status('ann', PASSWORD, '198.51.100.99'), await status('ann', PASSWORD)]).toEqual([
       429, 200,
     ]);
+  });
+
+  it("do not take the address of a user with a like name for the owner's", async () => {
+    await host.createUser('kım');
+    expect(await status('kım', PASSWORD)).toBe(200);
+    for (let n = 0; n < 12; n++) await fail(1, 'kim', `198.51.100.${n}`);
+    expect([await status('kim', 'wrong'), await status('kım', PASSWORD)]).toEqual([429, 200]);
   });
 });
 

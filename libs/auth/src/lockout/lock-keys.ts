@@ -15,3 +15,8 @@ export function foldName(typed: string): string {
   const visible = typed.normalize('NFKC').replace(/\p{Default_Ignorable_Code_Point}/gu, '');
   return visible.replaceAll('İ', 'i').toUpperCase().toLowerCase().replace(/\s+/g, ' ').trim();
 }
+
+/** One spelling for those that cannot be two users' names. `admın` folds to `admin`, but may be somebody else. */
+export function spellingOf(typed: string): string {
+  return typed.normalize('NFKC').trim().toLowerCase();
+}

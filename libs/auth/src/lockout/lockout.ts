@@ -9,7 +9,7 @@ import { Exchange } from '../requests/exchange.js';
 import { announceRetry } from '../requests/retry-after.js';
 import { MAX_LOGIN_LENGTH, UserFinder } from '../users/user-finder.js';
 import { type Count, Counters } from './counters.js';
-import { foldName, networkOf } from './lock-keys.js';
+import { foldName, networkOf, spellingOf } from './lock-keys.js';
 import { Turns } from './turns.js';
 
 /** How long an address that the owner logged in from is spared by the limit on the whole account. */
@@ -96,10 +96,13 @@ export class Lockout {
   private async count<T>(attempt: Attempt, check: () => Promise<T>): Promise<T> {
     const { account, network, username } = attempt;
     const options = this.settings.lockout as NonNullable<AuthSettings['lockout']>;
-    const pair = `pair ${network} ${account}`;
-    const known = `known ${network} ${account}`;
+    // A failure counts for all names that look alike. A right password speaks only for its own spelling.
+    const spelling = spellingOf((username ?? '').slice(0, MAX_LOGIN_LENGTH));
+    const pair = `pair ${network} ${spelling}`;
+    const known = `known ${network} ${spelling}`;
+    const pairs = new Set([pair, `pair ${network} ${account}`]);
     const ofAccount = [
-      { key: pair, limit: options.attempts, account },
+      ...[...pairs].map((key) => ({ key, limit: options.attempts, account })),
       { key: `account ${account}`, limit: options.accountAttempts, account, unless: known },
     ];
     const ofAddress = { key: `address ${network}`, limit: options.addressAttempts };
