@@ -67,6 +67,18 @@ class Child extends Base {
 @StaffRequired()
 class StrictChild extends Base {}
 
+@Controller('guarded')
+@UseGuards(LoginRequiredGuard)
+class GuardedChild extends Base {
+  @Get('own') @Public() own() {}
+}
+
+@Controller('mostly-public')
+@Public()
+class MostlyPublic {
+  @Get('guard') @UseGuards(LoginRequiredGuard) guard() {}
+}
+
 @Controller('vendor')
 class VendorController {
   @Get() @Public() index() {}
@@ -117,6 +129,8 @@ describe.each(ADAPTERS)('access on %s', (adapter) => {
         RulesController,
         Child,
         StrictChild,
+        GuardedChild,
+        MostlyPublic,
         VendorController,
         MetricsController,
         NeighbourController,
@@ -159,6 +173,9 @@ describe.each(ADAPTERS)('access on %s', (adapter) => {
     ['/child/public', [200, 200, 200, 200, 200, 200]],
     ['/strict/public', [401, 403, 403, 200, 200, 403]],
     ['/strict/overridden', [401, 403, 403, 403, 200, 403]],
+    ['/guarded/own', [200, 200, 200, 200, 200, 200]],
+    ['/guarded/public', [401, 200, 200, 200, 200, 200]],
+    ['/mostly-public/guard', [401, 200, 200, 200, 200, 200]],
     ['/vendor', [401, 403, 200, 403, 200, 200]],
     ['/metrics/deep/1', [401, 403, 403, 200, 200, 403]],
     ['/metrics-open', [200, 200, 200, 200, 200, 200]],
@@ -278,6 +295,7 @@ describe.each(ADAPTERS)('access on %s', (adapter) => {
       [{ 'sec-fetch-site': 'none' }, 201],
       [{ 'sec-fetch-site': 'cross-site', origin: 'https://spa.example.org' }, 201],
       [{ origin: 'http://app.example.org', host: 'app.example.org' }, 201],
+      [{ origin: 'https://app.example.org', host: 'app.example.org' }, 201],
       [{ 'sec-fetch-site': 'cross-site' }, 403],
       [{ 'sec-fetch-site': 'same-site', origin: 'https://blog.example.org' }, 403],
       [{ origin: evil }, 403],

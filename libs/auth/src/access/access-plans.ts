@@ -6,11 +6,14 @@ import type { ObjectTarget } from '../objects/guarded-objects.js';
 import { AuthSettings } from '../options/auth-settings.js';
 import { methodOf } from '../routes/host-classes.js';
 import { type Route, RouteTable } from '../routes/route-table.js';
-import { isRule, marksOf } from './marks.js';
+import { isRule, levelsOf, marksOf } from './marks.js';
 import { type Rule, ruleOf } from './rule.js';
 
 /** A guard with this property enforces a route's plan, so that the global guard need not. */
 export const ENFORCES_PLAN = Symbol('enforces the plan');
+
+/** A guard with this property asks for a login unless the plan is public. */
+export const NEEDS_LOGIN = Symbol('needs a login');
 
 /** All that is asked of a handler's callers. */
 export interface AccessPlan {
@@ -55,7 +58,7 @@ export class AccessPlans {
 
   for(type: Type, key: string, among = this.routes.all): AccessPlan {
     const marks = marksOf(type, key);
-    const isPublic = marks.includes('public');
+    const isPublic = marks.includes('public') && !keepsLoginGuard(type, key);
     const routes = among.filter((route) => route.controller === type && route.key === key);
     const protecting = this.settings.protect.filter(
       (entry) => isOfClass(entry, type) || routes.some((route) => isAtPath(entry, route)),
@@ -63,9 +66,7 @@ export class AccessPlans {
     const rules = [...protecting.flatMap((entry) => entry.rules.map(ruleOf)), ...marks.filter(isRule)];
     if (rules.length === 0 && !isPublic && this.settings.denyByDefault) rules.push({ kind: 'login' });
 
-    const guards = [type, methodOf(type, key) ?? type].flatMap(
-      (target) => (Reflect.getMetadata(GUARDS_METADATA, target) as object[] | undefined) ?? [],
-    );
+    const guards = [type, methodOf(type, key) ?? type].flatMap(guardsOn);
     return {
       rules,
       permissions: [
@@ -92,6 +93,18 @@ export class AccessPlans {
       );
     }
   }
+}
+
+function guardsOn(target: object | undefined): object[] {
+  return (target && (Reflect.getMetadata(GUARDS_METADATA, target) as object[] | undefined)) ?? [];
+}
+
+/** `@Public()` lifts `LoginRequiredGuard` as it would the rule: only from a method, and only that of its own class. */
+function keepsLoginGuard(type: Type, key: string): boolean {
+  const count = (target?: object): number => guardsOn(target).filter((guard) => NEEDS_LOGIN in guard).length;
+  const running = levelsOf(type, key).findLast((level) => level.definesMethod);
+  const lifted = running?.onMethod.includes('public') ? count(running.type) : 0;
+  return count(type) + count(methodOf(type, key)) > lifted;
 }
 
 function isOfClass({ controller }: ProtectEntry, type: Type): boolean {

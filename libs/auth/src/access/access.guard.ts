@@ -1,5 +1,5 @@
 import { type CanActivate, type ExecutionContext, Inject, Injectable } from '@nestjs/common';
-import { AccessPlans, ENFORCES_PLAN } from './access-plans.js';
+import { AccessPlans, ENFORCES_PLAN, NEEDS_LOGIN } from './access-plans.js';
 import { Gate } from './gate.js';
 import type { Rule } from './rule.js';
 
@@ -18,9 +18,12 @@ export class AccessGuard implements CanActivate {
   }
 }
 
-/** `@LoginRequired()` as a guard, for `@UseGuards`. It lets `@Public()` routes through. */
+/** `@LoginRequired()` as a guard, for `@UseGuards`. As a global guard it lets `@Public()` routes through. */
 @Injectable()
 export class LoginRequiredGuard implements CanActivate {
+  /** @internal */
+  static readonly [NEEDS_LOGIN] = true;
+
   @Inject(Gate) private readonly gate!: Gate;
   @Inject(AccessPlans) private readonly plans!: AccessPlans;
 

@@ -30,6 +30,7 @@ function ownMarks(target: object, key?: string | symbol): Mark[] {
 }
 
 export interface Level {
+  readonly type: object;
   readonly onClass: readonly Mark[];
   readonly onMethod: readonly Mark[];
   readonly definesMethod: boolean;
@@ -45,6 +46,7 @@ export function levelsOf(type: Type, key?: string): Level[] {
   ) {
     const definesMethod = key !== undefined && Object.hasOwn(at, key);
     levels.unshift({
+      type: at.constructor,
       onClass: ownMarks(at.constructor),
       onMethod: key ? ownMarks(at, key) : [],
       definesMethod,
