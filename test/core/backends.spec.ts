@@ -120,6 +120,13 @@ describe('the list of backends', () => {
     expect([await tryLogin(host, 'ann'), await tryLogin(host, 'remote')]).toEqual([200, 503]);
   });
 
+  it('takes a session for anonymous when getUser forbids, so that its browser can still log out', async () => {
+    const getUser = () => Promise.reject(new PermissionDenied());
+    const client = (await start([{ name: 'strict', getUser }])).client();
+    await client.get('/become?name=ann&backend=strict');
+    expect([await statusOf(client, '/private'), (await client.post('/logout')).status]).toEqual([401, 204]);
+  });
+
   it('takes nothing but a User for a user', async () => {
     const host = await start([
       { name: 'sloppy', authenticate: async () => ({ id: 1, isActive: true }) as any },
@@ -150,6 +157,33 @@ describe("a host's backend class", () => {
     expect(await statusOf(client, '/vote')).toBe(200);
     host.get(Badges).owners.clear();
     expect([await nameOf(client), await nameOf(local)]).toEqual(['', 'ann']);
+  });
+
+  it('has its sessions checked for CSRF, and cannot give them another user or an inactive one', async () => {
+    let found = () => load(host, 'ann');
+    const host = await start([{ name: 'own', getUser: () => found() }]);
+    const client = host.client();
+    await client.get('/become?name=ann&backend=own');
+    expect((await client.post('/data', {}, { origin: 'https://evil.example' })).status).toBe(403);
+    found = () => load(host, 'bob');
+    expect(await nameOf(client)).toBe('');
+    found = async () => Object.assign(await load(host, 'ann'), { isActive: false });
+    expect(await nameOf(client)).toBe('');
+  });
+
+  it("beside another user's cookie, gives an outsider neither that session's data nor a way round CSRF", async () => {
+    const authenticateRequest = async ({ headers }: any) =>
+      headers['x-user'] ? load(host, headers['x-user']) : null;
+    const host: Host = await start([
+      modelBackend(),
+      { name: 'proxy', authenticateRequest, ambient: true } as AuthBackend,
+    ]);
+    const client = await host.logIn('ann');
+    await client.post('/data', { draft: 1 });
+    expect((await client.get('/data', { 'x-user': 'bob' })).body).toEqual({});
+    expect((await client.get('/data', { 'x-user': 'ann' })).body).toEqual({ draft: 1 });
+    const forged = await host.client().post('/data', {}, { 'x-user': 'bob', origin: 'https://evil.example' });
+    expect([forged.status, await nameOf(client)]).toEqual([403, 'ann']);
   });
 
   it('loses its sessions when it leaves the list', async () => {

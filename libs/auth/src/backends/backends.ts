@@ -68,6 +68,16 @@ export class Backends {
       : undefined;
   }
 
+  /** A session's user, from its backend's `getUser`. One that it forbids is nobody. */
+  async userOf(backend: BuiltInBackend, id: number): Promise<User | null | undefined> {
+    try {
+      return await backend.getUser?.(id);
+    } catch (error) {
+      if (error instanceof PermissionDenied) return null;
+      throw error;
+    }
+  }
+
   async authenticate(credentials: Credentials, request: unknown): Promise<User | null> {
     const found = await this.first(this.all, (backend) => backend.authenticate?.(credentials, request));
     return found?.user ?? null;

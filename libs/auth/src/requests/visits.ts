@@ -104,7 +104,7 @@ export class Visits {
       return undefined;
     }
     return this.db.inContext(async () => {
-      const user = await backend.getUser?.(account.id);
+      const user = await this.backends.userOf(backend, account.id);
       if (!(user instanceof User) || user.id !== account.id || !visit.admits(user)) return;
       stateOf(user).backend = backend.name;
       visit.become(user, 'session');
