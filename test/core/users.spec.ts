@@ -112,6 +112,22 @@ describe('creating a user, with no request', () => {
   });
 
   it.each([
+    ['email', 7, 'pw'],
+    ['email', ['a@example.org'], 'pw'],
+    ['password', '', 7],
+    ['password', '', 'x'.repeat(65_537)],
+  ])('names the field for a malformed %s (%#)', async (field, email: any, password: any) => {
+    await expect(users.createUser('x', email, password)).rejects.toMatchObject({
+      errors: { [field]: [{ code: 'invalid' }] },
+    });
+  });
+
+  it('refuses a name that fits only until it is normalised', async () => {
+    const user = Object.assign(await users.createUser('short'), { username: 'ﬃ'.repeat(51) });
+    await expect(user.save()).rejects.toMatchObject({ errors: { username: [{ code: 'max_length' }] } });
+  });
+
+  it.each([
     ['Kim', 'kIM'],
     ['Émile', 'éMILE'],
     ['rin', 'ＲＩＮ'],

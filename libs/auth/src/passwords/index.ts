@@ -8,7 +8,7 @@ export { passwordOptionsSchema, type PasswordOptions, type PasswordSettings } fr
 export type { PasswordOwner, PasswordProblem, PasswordValidator } from './password-validator.js';
 export { Passwords } from './passwords.js';
 export { isUsablePassword, makeRandomPassword, makeUnusablePassword } from './random-password.js';
-export { isAcceptablePassword, MAX_PASSWORD_BYTES } from './raw-password.js';
+export { isAcceptablePassword, MAX_PASSWORD_BYTES, requireAcceptablePassword } from './raw-password.js';
 export { checkPassword, makePassword } from './stored-password.js';
 export { commonPasswordValidator } from './validators/common-password.validator.js';
 export { defaultPasswordValidators } from './validators/default-validators.js';

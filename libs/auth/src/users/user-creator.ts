@@ -2,7 +2,7 @@ import type { EntityManager } from '@mikro-orm/core';
 import { Injectable } from '@nestjs/common';
 import { Database } from '../database/database.js';
 import { ValidationFailed } from '../errors.js';
-import { Passwords } from '../passwords/index.js';
+import { Passwords, requireAcceptablePassword } from '../passwords/index.js';
 import { Group } from '../permissions/group.entity.js';
 import { Permission } from '../permissions/permission.entity.js';
 import { isValidUsername, MAX_USERNAME_LENGTH, normalizeEmail, normalizeUsername } from './identity.js';
@@ -31,8 +31,13 @@ export class UserCreator {
     const { groups = [], userPermissions = [], ...plain } = extra;
     const user = Object.assign(new User(), definedExtras(plain));
     user.username = requireValidUsername(username);
+    if (typeof (email ?? '') !== 'string')
+      throw ValidationFailed.of('email', 'invalid', 'The email must be text.');
     user.email = normalizeEmail(email ?? '');
-    if (password !== undefined && password !== null) user.password = await this.passwords.make(password);
+    if (password !== undefined && password !== null) {
+      requireAcceptablePassword(password);
+      user.password = await this.passwords.make(password);
+    }
     if ([...groups, ...userPermissions].some((entity) => !entity.id)) await em.flush();
 
     // Aside, so that a refusal leaves nothing in the caller's unit of work to fail again at its next flush.

@@ -91,6 +91,8 @@ export class UserSubscriber implements EventSubscriber<User> {
   /** A Django site may hold names that differ only by case, so no index can be unique. A lock settles races. */
   private async claimName(user: User, em: EntityManager): Promise<void> {
     user.username = normalizeUsername(user.username);
+    // Normalising can lengthen a name.
+    this.requireStorable(user, ['username']);
     const folded = user.username.toLowerCase();
     // Few distinct locks, since one flush may insert more users than PostgreSQL has locks.
     const lock = `select pg_advisory_xact_lock(hashtext('nest_auth username'), hashtext(?) & 1023)`;
