@@ -1,17 +1,22 @@
 import { EntityManager } from '@mikro-orm/core';
-import { Controller, Get, Post, Req } from '@nestjs/common';
+import { Controller, type ExecutionContext, Get, Injectable, Post, Req, UseGuards } from '@nestjs/common';
 import {
   ApiTokens,
   AuthService,
   CurrentUser,
   LoginRequired,
   type NewApiToken,
+  PermissionRequired,
+  StaffRequired,
   User,
 } from 'nestjs-contrib-auth';
+import { SessionRequired } from '#auth';
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
 import { ADAPTERS } from '../support/app.js';
 import { statementsDuring } from '../support/statements.js';
 import { type Host, nameOf, startHost, statusOf } from './host.js';
+
+let beforeMinting: (() => Promise<unknown>) | undefined;
 
 @Controller()
 @LoginRequired()
@@ -22,7 +27,8 @@ class TokenUses {
     private readonly em: EntityManager,
   ) {}
 
-  @Post('mint') mint(@CurrentUser() user: User) {
+  @Post('mint') async mint(@CurrentUser() user: User) {
+    await beforeMinting?.();
     return this.tokens.create(user, { name: 'child' });
   }
 
@@ -38,6 +44,48 @@ class TokenUses {
   }
 }
 
+/** Hosts load the user again, to have its relations at hand. */
+@Injectable()
+class ReloadingGuard {
+  constructor(private readonly em: EntityManager) {}
+
+  async canActivate(context: ExecutionContext) {
+    const request = context.switchToHttp().getRequest();
+    request.user = await this.em.findOneOrFail(User, request.user.id, { populate: ['groups'] });
+    return true;
+  }
+}
+
+@Controller('reloaded')
+@UseGuards(ReloadingGuard)
+class ReloadedUses {
+  constructor(
+    private readonly tokens: ApiTokens,
+    private readonly auth: AuthService,
+  ) {}
+
+  @Get('vote') @PermissionRequired('polls.can_vote') vote() {}
+  @Get('add') @PermissionRequired('polls.add_poll') add() {}
+  @Get('staff') @StaffRequired() staff() {}
+
+  @Post('mint') mint(@Req() request: any) {
+    return this.tokens.create(request.user, { name: 'child' });
+  }
+
+  @Post('session') session(@Req() request: any) {
+    return this.auth.login(request, request.user);
+  }
+
+  @Post('password') password(@Req() request: any) {
+    return this.auth.changePassword(request.user, 'taken over');
+  }
+}
+
+@Controller('browser')
+class BrowserOnly {
+  @Get() @SessionRequired() index() {}
+}
+
 describe.each(ADAPTERS)('API tokens on %s', (adapter) => {
   let host: Host;
   let tokens: ApiTokens;
@@ -47,7 +95,7 @@ describe.each(ADAPTERS)('API tokens on %s', (adapter) => {
     bearer((await tokens.create(user, { name: 'script', ...options })).token);
 
   beforeAll(async () => {
-    host = await startHost({ adapter, controllers: [TokenUses] });
+    host = await startHost({ adapter, controllers: [TokenUses, ReloadedUses, BrowserOnly] });
     tokens = host.get(ApiTokens);
     ann = await host.createUser('ann', { isStaff: true, permissions: ['polls.can_vote', 'polls.add_poll'] });
     root = await host.createUser('root', { isStaff: true, isSuperuser: true });
@@ -114,6 +162,34 @@ describe.each(ADAPTERS)('API tokens on %s', (adapter) => {
 
   it.each(['/mint', '/password', '/session'])('are refused at %s', async (path) => {
     expect((await (await issue(root)).post(path, { password: 'taken over' })).status).toBe(403);
+  });
+
+  it("stay narrowed when the host's guard loads their owner again", async () => {
+    const client = await issue(root, { permissions: ['polls.can_vote'] });
+    const statuses = ['vote', 'add', 'staff'].map((path) => statusOf(client, `/reloaded/${path}`));
+    expect(await Promise.all(statuses)).toEqual([200, 403, 403]);
+  });
+
+  it.each(['mint', 'session', 'password'])('are refused at %s for an owner loaded again', async (path) => {
+    const client = await issue(await host.createUser(`again-${path}`), { permissions: [] });
+    expect((await client.post(`/reloaded/${path}`)).status).toBe(403);
+    expect((await (await host.logIn(`again-${path}`)).post(`/reloaded/${path}`)).status).toBe(201);
+  });
+
+  it.each([
+    ['reset', (user: User) => host.get(AuthService).resetPassword(user, 'taken back')],
+    ['deactivation', (user: User) => Object.assign(user, { isActive: false }).save()],
+  ])('are not made by a request that was under way at a %s', async (name, end) => {
+    const user = await host.createUser(name);
+    const thief = await host.logIn(name);
+    beforeMinting = () => host.inContext(() => end(user));
+    const { status } = await thief.post('/mint').finally(() => (beforeMinting = undefined));
+    expect([status, await tokens.list(user)]).toEqual([403, []]);
+  });
+
+  it('do not pass where a session is needed', async () => {
+    const clients = [host.client(), await issue(root), await host.logIn('root')];
+    expect(await Promise.all(clients.map((client) => statusOf(client, '/browser')))).toEqual([401, 403, 200]);
   });
 
   it('end when they expire, when their owner revokes them, and when the owner is inactive', async () => {

@@ -3,13 +3,16 @@ import { AuditTrail } from '../audit/audit-trail.js';
 import type { Credentials } from '../backends/auth-backend.js';
 import { Backends } from '../backends/backends.js';
 import { Database } from '../database/database.js';
-import { LoginRefused, PermissionDenied } from '../errors.js';
+import { LoginRefused, PermissionDenied, ValidationFailed } from '../errors.js';
 import { AuthEvents } from '../events/auth-events.js';
 import { Lockout } from '../lockout/lockout.js';
+import { requireAcceptablePassword } from '../passwords/index.js';
+import { Visit } from '../requests/visit.js';
 import { Visits } from '../requests/visits.js';
 import { RequestSession } from '../sessions/request-session.js';
 import { SessionService } from '../sessions/session.service.js';
 import { ApiTokens } from '../tokens/api-tokens.js';
+import { refuseToken } from '../tokens/refuse-token.js';
 import type { AnonymousUser } from '../users/anonymous-user.js';
 import { stateOf } from '../users/user-state.js';
 import { User } from '../users/user.entity.js';
@@ -65,7 +68,7 @@ export class AuthService {
     const backend = this.backends.forLogin(user, named);
     const visit = await this.visits.identified(request);
     if (!visit.admits(user)) throw new PermissionDenied('This account is inactive.');
-    if (stateOf(user).byToken) throw new PermissionDenied('A token cannot start a session.');
+    refuseToken(user, visit, 'start a session');
 
     await this.backends.logout(request);
     await this.session.start(visit, user, backend, remember);
@@ -97,7 +100,7 @@ export class AuthService {
   /** Saves a new password and ends the user's sessions. That of `request` lives on, under a new token. */
   async changePassword(user: User, raw: string, request?: unknown): Promise<void> {
     const visit = request ? await this.visits.identified(request) : undefined;
-    await this.savePassword(user, raw);
+    await this.savePassword(user, raw, visit);
     if (visit) await this.session.renew(visit, user);
     if (visit?.proof === 'ambient' && visit.user instanceof User && visit.user.id === user.id) {
       await this.backends.named(visit.user.backend ?? '')?.renew?.(request, user);
@@ -113,8 +116,15 @@ export class AuthService {
     await this.lockout.unlock(user.username);
   }
 
-  private async savePassword(user: User, raw: string): Promise<void> {
-    if (stateOf(user).byToken) throw new PermissionDenied('A token cannot change the password.');
+  private async savePassword(
+    user: User,
+    raw: string,
+    visit = Visit.behind(this.db.context()),
+  ): Promise<void> {
+    refuseToken(user, visit, 'change the password');
+    // Nobody could log in with what `setPassword` makes of null, nor with an empty password.
+    if (!raw) throw ValidationFailed.of('password', 'required', 'The password is missing.');
+    requireAcceptablePassword(raw);
     await user.setPassword(raw);
     await this.db.inTime(user.save());
   }

@@ -91,7 +91,12 @@ export class Visit {
     const { request } = this.exchange;
     // A guard of the host's, or Passport, may have authenticated one of our users by means of its own.
     const assigned = force ? undefined : this.assignedUser;
-    if (assigned instanceof User && assigned !== this.user && this.admits(assigned)) {
+    if (
+      assigned instanceof User &&
+      assigned !== this.user &&
+      this.admits(assigned) &&
+      !this.isByTokenOf(assigned)
+    ) {
       this.become(assigned, this.proof ?? 'explicit');
     }
     request.isAuthenticated = isAuthenticated;
@@ -100,6 +105,11 @@ export class Visit {
     this.ownsRequestUser = this.isAuthenticated || this.settings.anonymousRequestUser;
     if (this.ownsRequestUser) Object.defineProperty(request, 'user', Visit.requestUser);
     else if (isOurs || force) delete request.user;
+  }
+
+  /** Then the token's limits hold, whichever object stands for that user. */
+  isByTokenOf(user: User): boolean {
+    return this.proof === 'token' && this.account?.id === user.id;
   }
 
   /** Whether an account may be logged in at all. */

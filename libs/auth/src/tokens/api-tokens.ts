@@ -6,9 +6,11 @@ import { storable } from '../database/sql.js';
 import { PermissionDenied, ValidationFailed } from '../errors.js';
 import { ObjectGrants } from '../objects/object-grants.js';
 import { PermissionCatalogue } from '../permissions/permission-catalogue.js';
-import { stateOf } from '../users/user-state.js';
-import type { User } from '../users/user.entity.js';
+import { Visit } from '../requests/visit.js';
+import { storedPasswordOf } from '../users/user-state.js';
+import { User } from '../users/user.entity.js';
 import { ApiToken } from './api-token.entity.js';
+import { refuseToken } from './refuse-token.js';
 import { TOKEN_PREFIX } from './token-format.js';
 
 const DAY_MS = 86_400_000;
@@ -60,10 +62,10 @@ export class ApiTokens {
   /**
    * The result's `token` can never be read again.
    *
-   * @throws ValidationFailed, or PermissionDenied for a user who came with a token.
+   * @throws ValidationFailed, or PermissionDenied for a user who came with a token or whose login has ended.
    */
   async create(user: User, options: NewApiToken): Promise<ApiTokenInfo & { token: string }> {
-    if (stateOf(user).byToken) throw new PermissionDenied('A token cannot make tokens.');
+    refuseToken(user, Visit.behind(this.db.context()), 'make tokens');
     const { name, expiresAt = new Date(Date.now() + 90 * DAY_MS), permissions } = options;
     if (typeof name !== 'string' || !name.trim() || storable(name, 100) !== name) {
       throw ValidationFailed.of('name', 'invalid', 'A token needs a name of 1 to 100 characters.');
@@ -80,12 +82,19 @@ export class ApiTokens {
       permissions === undefined || permissions === null ? null : await this.held(user, permissions);
 
     const token = TOKEN_PREFIX + newSecret();
-    const [row] = await this.query(
+    // A reset or a deactivation revokes every token, so one that a login from before it asks for must not slip in after.
+    const loggedInWith = user.backend === undefined ? null : storedPasswordOf(user);
+    const [info] = await this.query(
       `insert into ${this.table} (token_hash, user_id, name, permissions, created_at, expires_at)
-       values (?, ?, ?, ?, now(), ?) returning ${COLUMNS}`,
-      [digest(token), user.id, name.trim(), narrowed && JSON.stringify(narrowed), expiresAt.toISOString()],
+       select ?::bytea, u.id, ?, ?::jsonb, now(), ?::timestamptz from ${this.db.table(User)} u
+       where u.id = ? and (?::text is null or (u.is_active and u.password = ?)) for share
+       returning ${COLUMNS}`,
+      [
+        ...[digest(token), name.trim(), narrowed && JSON.stringify(narrowed), expiresAt.toISOString()],
+        ...[user.id, loggedInWith, loggedInWith],
+      ],
     );
-    const info = row as ApiTokenInfo;
+    if (!info) throw new PermissionDenied('The account has changed meanwhile. Log in again.');
     await this.audit.record({
       action: 'token_created',
       target: user,

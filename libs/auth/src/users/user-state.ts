@@ -39,6 +39,11 @@ export function managerOf(user: User): EntityManager | undefined {
   return '__meta' in user ? wrap(user, true).__em : undefined;
 }
 
+/** The hash as it was read or last saved, whatever has been set since. */
+export function storedPasswordOf(user: User): string {
+  return (wrap(user, true).__originalEntityData?.password as string | undefined) ?? user.password;
+}
+
 /** Takes values that raw SQL has stored, so that the next flush does not write them again. */
 export function assignStored(user: User, values: Partial<Pick<User, 'password' | 'lastLogin'>>): void {
   Object.assign(user, values);
