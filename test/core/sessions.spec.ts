@@ -13,7 +13,7 @@ let waiting: (() => void)[] = [];
 class SlowController {
   @Post('slow')
   async slow(@Req() request: any, @Query('key') key: string) {
-    request.session[key] = true;
+    request.session[key] = key.startsWith('big') ? 'x'.repeat(40_000) : true;
     await new Promise<void>((resolve) => waiting.push(resolve));
     return {};
   }
@@ -26,7 +26,7 @@ async function holding(client: Client, keys: string[], meanwhile?: () => Promise
   await vi.waitUntil(() => waiting.length === keys.length, 10_000);
   await meanwhile?.();
   for (const release of waiting) release();
-  await Promise.all(answers);
+  return Promise.all(answers);
 }
 
 describe.each(ADAPTERS)('sessions on %s', (adapter) => {
@@ -188,6 +188,20 @@ describe.each(ADAPTERS)('sessions on %s', (adapter) => {
       expect((await client.post('/data', { big: 'x'.repeat(66_000) })).status).toBe(413);
       expect(await dataOf(client)).toEqual({ kept: 1 });
     });
+
+    it('refuses the second of two concurrent requests that pass 64 KiB together, and stays usable', async () => {
+      const client = await host.logIn('ann');
+      const outcome = await holding(client, ['big1', 'big2']).then(
+        (answers) => answers.map(({ status }) => status).sort(),
+        (error) => error.code,
+      );
+      // On Fastify the headers have left by then, so the connection is cut.
+      expect(outcome).toEqual(adapter === 'fastify' ? 'ECONNRESET' : [201, 413]);
+      await vi.waitFor(
+        async () => expect(Object.values(await dataOf(client))).toEqual(['x'.repeat(40_000)]),
+        10_000,
+      );
+    });
   });
 
   describe('its end', () => {
@@ -233,6 +247,19 @@ describe.each(ADAPTERS)('sessions on %s', (adapter) => {
       await here.post('/password', { password: 'another one' });
       expect(await Promise.all([here, there, stolen].map(nameOf))).toEqual(['changer', '', '']);
       expect(await dataOf(here)).toEqual({ kept: 1 });
+    });
+
+    it.each([
+      ['nothing', undefined],
+      ['null', null],
+      ['a number', 7],
+      ['empty text', ''],
+      ['too much text', 'x'.repeat(65_537)],
+    ])('does not come with %s for a new password, which gets 400', async (what, password) => {
+      const name = what.replaceAll(' ', '-');
+      const { status, body } = await (await host.visitor(name)).post('/password', { password });
+      expect([status, Object.keys(body.errors)]).toEqual([400, ['password']]);
+      await host.logIn(name);
     });
 
     it('does not come with an upgraded hash', async () => {

@@ -47,13 +47,15 @@ export class SessionData {
   }
 }
 
+export function tooMuchData(): PayloadTooLargeException {
+  return new PayloadTooLargeException(`A session holds at most ${MAX_SESSION_DATA_BYTES} bytes of data.`);
+}
+
 function encode(values: Record<string, unknown>): StoredData {
   const entries = Object.entries(values).flatMap(([key, value]) => {
     const json = JSON.stringify(value) as string | undefined;
     return json === undefined ? [] : [[JSON.stringify(key), json] as const];
   });
-  if (Buffer.byteLength(entries.flat().join('')) > MAX_SESSION_DATA_BYTES) {
-    throw new PayloadTooLargeException(`A session holds at most ${MAX_SESSION_DATA_BYTES} bytes of data.`);
-  }
+  if (Buffer.byteLength(entries.flat().join('')) > MAX_SESSION_DATA_BYTES) throw tooMuchData();
   return Object.fromEntries(entries);
 }

@@ -7,7 +7,7 @@ import type { Exchange } from '../requests/exchange.js';
 import type { FoundSession } from '../requests/found.js';
 import { assignStored, managerOf } from '../users/user-state.js';
 import { User } from '../users/user.entity.js';
-import type { DataChanges, StoredData } from './session-data.js';
+import { type DataChanges, MAX_SESSION_DATA_BYTES, type StoredData, tooMuchData } from './session-data.js';
 import { Session } from './session.entity.js';
 
 export interface NewSession {
@@ -81,11 +81,18 @@ export class SessionStore {
 
   /** Never inserts: a slow request must not bring back a session that has ended. */
   async saveData(id: number, { set, removed }: DataChanges): Promise<void> {
-    await this.db.query(`update ${this.table} set data = (data - ?::text[]) || ?::jsonb where id = ?`, [
-      sqlArray(removed),
-      JSON.stringify(set),
-      id,
-    ]);
+    // Concurrent requests that each keep to the limit could pass it together, so the merged data is measured.
+    const [row] = await this.db.query<{ fits: boolean }>(
+      `with merged as (
+         select id, (data - ?::text[]) || ?::jsonb as data from ${this.table} where id = ? for update),
+       saved as (
+         update ${this.table} s set data = m.data from merged m where s.id = m.id and ? >= (
+           select coalesce(sum(octet_length(key) + octet_length(value)), 0) from jsonb_each_text(m.data))
+         returning 1)
+       select exists (select from saved) as fits from merged`,
+      [sqlArray(removed), JSON.stringify(set), id, MAX_SESSION_DATA_BYTES],
+    );
+    if (row?.fits === false) throw tooMuchData();
   }
 
   /** Carries a session over to its user's new password, under a new token. Returns the seconds that it has left. */
