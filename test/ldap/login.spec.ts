@@ -341,6 +341,21 @@ describe.each(DRIVERS)('with %s', (driver) => {
       expect((await site.login('chief', SECRET)).body).toMatchObject({ isSuperuser: false, isStaff: true });
     });
 
+    it('are current on the user that a login returns', async () => {
+      const dn = await ldap.addPerson('newcomer');
+      await ldap.addGroup('early', [dn]);
+      const site = await siteWithGroups({ mirror: true });
+      await site.inContext(async () => {
+        const groupsAtLogin = async () => {
+          const user = await site.authenticate('newcomer', SECRET);
+          return (await user!.groups.loadItems()).map(String).sort();
+        };
+        expect(await groupsAtLogin()).toEqual(['early']);
+        await ldap.addGroup('late', [dn]);
+        expect(await groupsAtLogin()).toEqual(['early', 'late']);
+      });
+    });
+
     it('are taken from an open session when its user is refused at a later login', async () => {
       const dn = await ldap.addPerson('fallen');
       const [keepers, banned] = [await ldap.addGroup('keepers', [dn]), await ldap.addGroup('banned', [])];

@@ -24,6 +24,7 @@ describe('options', () => {
     ['tlsOptions', { url: 'ldap://a', tlsOptions: { ca: rootCertificates[0] } }],
     ['tlsOptions.ca', { tlsOptions: { ca: '/etc/ssl/company.pem' } }],
     ['tlsOptions.ca', { tlsOptions: { ca: Buffer.from(rootCertificates[0]!, 'utf16le') } }],
+    ['tlsOptions.ca', { tlsOptions: { ca: rootCertificates[0]!.replaceAll('\n', '\\n') } }],
     ['tlsOptions', { tlsOptions: { key: 'reader-secret' } }],
     ['starttls', { starttls: 'true' }],
     ['startTLS', { startTLS: true }],

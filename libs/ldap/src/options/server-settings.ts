@@ -65,8 +65,10 @@ export function weaknessOf({ url, host, encryption, tlsOptions }: Server): strin
 
 function sharedTlsOptions(given: ConnectionOptions, complain: Complain): ConnectionOptions {
   // Node ignores a CA that it cannot read, and the first sign would be a refused certificate.
-  if (![given.ca ?? []].flat().every((ca) => /-----BEGIN [A-Z\d ]*CERTIFICATE-----/.test(String(ca)))) {
-    complain('tlsOptions.ca', "expected a PEM file's content in ASCII or UTF-8, not a path or DER");
+  if (
+    ![given.ca ?? []].flat().every((ca) => /-----BEGIN [A-Z\d ]*CERTIFICATE----- *\r?\n/.test(String(ca)))
+  ) {
+    complain('tlsOptions.ca', "expected a PEM file's content with its line feeds; not a path, DER or UTF-16");
   }
   try {
     return { rejectUnauthorized: true, secureContext: createSecureContext(given), ...given };

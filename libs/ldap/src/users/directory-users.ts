@@ -51,7 +51,7 @@ export class DirectoryUsers {
     const found = await this.identities.resolve(this.backend, profile, { link, flags: rights.flags });
     if (!found) return null;
     const hasChanged = await this.bringInLine(profile.subject, this.targetOf(rights));
-    const user = hasChanged ? await this.finder.byId(found.id) : found;
+    const user = hasChanged ? await this.reload(found) : found;
     if (user?.isActive === false) {
       this.directory.warn(
         `The directory admits ${entry.dn}, but its user is inactive. Activate it, or set reactivate.`,
@@ -149,5 +149,14 @@ export class DirectoryUsers {
       [this.backend, id, sqlArray(left), this.backend, id, sqlArray(joined)],
       em,
     );
+  }
+
+  /** The change was made in another unit of work, on another object. */
+  private async reload({ id }: User): Promise<User | null> {
+    const user = await this.finder.byId(id);
+    if (user?.groups.isInitialized()) {
+      await this.db.inTime(user.groups.init({ refresh: true, connectionType: 'write', filters: false }));
+    }
+    return user;
   }
 }
