@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { vi } from 'vitest';
 import { checkout, removeFolder, temporaryFolder } from '../../support/folders.js';
 import { freePort } from '../../support/postgres.js';
 import { launch, type Launched, run } from '../../support/processes.js';
@@ -73,6 +74,8 @@ export async function startOpenLdap(settings = '') {
     async start() {
       server = launch(slapd, ['-f', join(folder, 'slapd.conf'), '-h', `${url} ${ldapsUrl}`, '-d', 'none']);
       await server.printed(/slapd starting/);
+      // It says so just before it listens.
+      await vi.waitFor(() => change(''), { timeout: 30_000 });
     },
 
     async close() {
