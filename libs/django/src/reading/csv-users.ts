@@ -14,7 +14,7 @@ export async function* readCsvUsers(
   head: string,
   rest: AsyncIterable<string>,
   rules: CellRules,
-): AsyncGenerator<Entry[]> {
+): AsyncGenerator<Entry[], void> {
   const header = findHeader(head);
   const unread = header.columns
     .filter(({ field, title }) => !field && title)

@@ -21,7 +21,7 @@ const UNREADABLE = {
  * Turns a file's bytes into text. What the file itself marks (gzip, a byte-order mark, UTF-16) is followed.
  * A legacy code page leaves no mark, and a wrong guess would garble usernames, so it has to be named.
  */
-export async function* decode(source: Bytes, encoding?: string): AsyncGenerator<string> {
+export async function* decode(source: Bytes, encoding?: string): AsyncGenerator<string, void> {
   const { head, rest } = await peek(source, 8);
   const start = Buffer.concat(head);
   const bytes = prepend<Uint8Array>(start, rest);

@@ -24,7 +24,7 @@ const XML_OR_YAML = /^(<\?xml|<django-objects|- +(model|fields):)/m;
 export async function* readEntries(
   source: AsyncIterable<Uint8Array>,
   options: ReadOptions,
-): AsyncGenerator<Entry[]> {
+): AsyncGenerator<Entry[], void> {
   const { head: chunks, rest } = await peek(decode(source, options.encoding), HEAD_LENGTH);
   const head = chunks.join('');
   if (!head.trim()) throw refusal('The file is empty.');
