@@ -1,5 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
+import { SlowestFirst } from './test/support/slowest-first.sequencer.js';
 
 const libs = fileURLToPath(new URL('libs', import.meta.url));
 
@@ -16,6 +17,7 @@ export default defineConfig({
     include: ['{libs,src,test}/**/*.spec.ts'],
     exclude: ['test/package/hosts'],
     globalSetup: 'test/support/global-setup.ts',
+    sequence: { sequencer: SlowestFirst },
     testTimeout: 60_000,
     hookTimeout: 120_000,
   },
