@@ -21,7 +21,7 @@ export function auditConditions(query: Query): object[] {
     target: (text) => ({ targetName: containing(text) }),
     address: (address) => ({ address }),
     since: (text) => ({ at: { $gte: new Date(dayOf(text)) } }),
-    until: (text) => ({ at: { $lt: new Date(dayOf(text) + DAY_MS) } }),
+    until: (text) => ({ at: { $lte: new Date(dayOf(text) + DAY_MS - 1) } }),
   };
   return AUDIT_FILTERS.filter((name) => query.get(name)).map((name) => conditions[name](query.get(name)));
 }

@@ -1,9 +1,9 @@
 import { wrap } from '@mikro-orm/core';
 import { Injectable } from '@nestjs/common';
-import { Database, quote, Schema } from '#auth';
+import { Database, quote, Schema, User } from '#auth';
 import { AdminModels } from '../models/admin-models.js';
 import { hasSimpleKey } from '../models/keys.js';
-import { classOf, isOwn, type Meta, type Row } from '../models/metadata.js';
+import { classOf, describes, isOwn, type Meta, type Row } from '../models/metadata.js';
 import {
   among,
   anyOf,
@@ -51,7 +51,7 @@ export class Consequences {
     const isOurs = (table: string): boolean =>
       table === names.get(this.schema.adminLog ?? '') || [metaOf(table)].some((meta) => meta && isOwn(meta));
     const keys = (await foreignKeys(db)).map((key): ForeignKey => {
-      const isCleared = key.effect === 'blocking' && metaOf(key.child) !== this.models.users.meta;
+      const isCleared = key.effect === 'blocking' && !describes(metaOf(key.child), User);
       return isCleared && isOurs(key.parent) && isOurs(key.child) ? { ...key, effect: 'deleted' } : key;
     });
     const start = [...removed].map(([meta, records]) => {

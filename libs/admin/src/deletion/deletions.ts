@@ -1,5 +1,17 @@
 import { ConflictException, Injectable } from '@nestjs/common';
-import { GroupPermission, PermissionDenied, UserGroup, UserPermission } from '#auth';
+import {
+  ApiToken,
+  Group,
+  GroupObjectGrant,
+  GroupPermission,
+  ObjectPermissions,
+  Permission,
+  PermissionDenied,
+  User,
+  UserGroup,
+  UserObjectGrant,
+  UserPermission,
+} from '#auth';
 import { Editor } from '../editing/editor.js';
 import { Writes } from '../editing/writes.js';
 import { objectionToRecord } from '../escalation/record-rules.js';
@@ -8,9 +20,10 @@ import type { Cell } from '../fields/field.js';
 import type { AdminModel } from '../models/admin-model.js';
 import { keyOf } from '../models/keys.js';
 import { labelOf, nounOf } from '../models/labels.js';
-import type { Row } from '../models/metadata.js';
+import { describes, type Row } from '../models/metadata.js';
 import { findByKeys } from '../models/records.js';
 import { counted, numeral } from '../models/words.js';
+import { RecordFrame } from '../site/record-frame.js';
 import type { Staff } from '../site/staff.js';
 import { type Consequence, Consequences } from './consequences.js';
 import { type Effect, MAX_FOLLOWED, TooManyRows } from './foreign-keys.js';
@@ -18,6 +31,9 @@ import { ormCascade } from './orm-cascade.js';
 
 const EXAMPLES = 5;
 const NOUNS = new Map<unknown, string>([
+  [ApiToken, 'API token'],
+  [UserObjectGrant, 'object permission'],
+  [GroupObjectGrant, 'object permission'],
   [UserGroup, 'group membership'],
   [UserPermission, 'direct permission'],
   [GroupPermission, 'granted permission'],
@@ -41,6 +57,8 @@ export class Deletions {
     private readonly consequences: Consequences,
     private readonly writes: Writes,
     private readonly editor: Editor,
+    private readonly frame: RecordFrame,
+    private readonly objectPermissions: ObjectPermissions,
   ) {}
 
   async preview(staff: Staff, model: AdminModel, record: Row): Promise<Preview> {
@@ -50,7 +68,7 @@ export class Deletions {
         const objection = found.effect === 'deleted' && (await this.objection(staff, found));
         if (objection) preview.objections.push(objection);
 
-        const hasItself = found.effect === 'deleted' && found.meta?.root === model.meta.root;
+        const hasItself = found.effect === 'deleted' && describes(found.meta?.root, model.meta.root.class);
         const keys = found.keys.filter((key) => !hasItself || key !== keyOf(record));
         const count = found.count - Number(hasItself);
         if (count > 0) preview[found.effect].push(await this.line(staff, { ...found, count, keys }));
@@ -61,6 +79,9 @@ export class Deletions {
         `More than ${numeral(MAX_FOLLOWED)} records would go with it: too many to check here.`,
       );
     }
+    const grants = this.frame.takesGrants(staff, model) ? await this.objectPermissions.grantsOn(record) : [];
+    if (grants.length > 0)
+      preview.deleted.push({ text: `${counted(grants.length, 'grant')} on it`, examples: [] });
     return preview;
   }
 
@@ -77,18 +98,17 @@ export class Deletions {
 
   private async objection(staff: Staff, { meta, count, keys }: Consequence): Promise<string | undefined> {
     if (!meta || staff.reach.isUnlimited) return undefined;
-    const { models } = staff;
-    if (meta === models.permissions.meta)
+
+    if (describes(meta, Permission))
       return 'Permissions would go with it, which only a superuser may delete.';
 
-    const declared = models.declarationOf(meta);
+    const declared = staff.models.declarationOf(meta);
     const permission = declared && `${declared.appLabel}.delete_${declared.name}`;
     if (permission && !(await staff.reach.holds(permission))) {
       return `It would delete ${counted(count, nounOf(meta))}, and you do not hold ${permission}.`;
     }
 
-    if (![models.users.meta, models.groups.meta].includes(meta) && ownersOf(meta).length === 0)
-      return undefined;
+    if (!describes(meta, User, Group) && ownersOf(meta).length === 0) return undefined;
     if (keys.length < count)
       return `It would delete ${counted(count, nounOf(meta))}, which only a superuser may.`;
     for (const record of await findByKeys(staff.em, meta, keys)) {

@@ -1,6 +1,6 @@
 import { ReferenceKind } from '@mikro-orm/core';
 import { type Explanations, Group, Permission, PermissionDenied, User } from '#auth';
-import { type Meta, type Property } from '../models/metadata.js';
+import { describes, type Meta, type Property } from '../models/metadata.js';
 import { someOf } from '../models/words.js';
 import type { Holdings } from './holdings.js';
 
@@ -8,7 +8,7 @@ import type { Holdings } from './holdings.js';
 export function ownersOf(meta: Meta): Property[] {
   return (meta.relations as Property[]).filter(
     ({ kind, owner, targetMeta }) =>
-      kind === ReferenceKind.ONE_TO_ONE && owner && [User, Group].includes(targetMeta?.class as never),
+      kind === ReferenceKind.ONE_TO_ONE && owner && describes(targetMeta, User, Group),
   );
 }
 

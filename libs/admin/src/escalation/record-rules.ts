@@ -1,7 +1,7 @@
 import { Group, PermissionDenied, User } from '#auth';
 import type { AdminField } from '../fields/field.js';
 import type { AdminModel } from '../models/admin-model.js';
-import { classOf, type Meta, type Row, valueOf } from '../models/metadata.js';
+import { classOf, describes, type Meta, type Row, valueOf } from '../models/metadata.js';
 import { someOf } from '../models/words.js';
 import type { Staff } from '../site/staff.js';
 import { ownersOf } from './reach.js';
@@ -36,7 +36,7 @@ export async function requireRuledPermissions(
   record: Row,
   edited: readonly AdminField[],
 ): Promise<void> {
-  const field = edited.find(({ property }) => [User, Group].includes(property.targetMeta?.class as never));
+  const field = edited.find(({ property }) => describes(property.targetMeta, User, Group));
   if (!field) return;
   const ruled = [...declared.rules.keys()].map((codename) => `${declared.appLabel}.${codename}`);
   const lacked = await staff.reach.lacking(ruled, record);

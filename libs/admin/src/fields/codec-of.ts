@@ -1,5 +1,5 @@
 import { ReferenceKind, types } from '@mikro-orm/core';
-import { columnTypeOf, isText, type Property } from '../models/metadata.js';
+import { columnTypeOf, hasHostType, isText, type Property } from '../models/metadata.js';
 import { type Codec, FieldProblem } from './codec.js';
 import * as codecs from './codecs.js';
 
@@ -17,10 +17,16 @@ const INTEGER_BITS: Readonly<Record<string, number>> = {
 
 /** The codec for a column. Undefined where we cannot be sure to write back what the host's code expects. */
 export function codecOf(property: Property): Codec | undefined {
-  const { customType, enum: isEnum, items, nullable, runtimeType } = property;
-  const isHostType = customType && !Object.values<unknown>(types).includes(customType.constructor);
+  const { enum: isEnum, items, nullable, runtimeType } = property;
+
   const column = columnTypeOf(property);
-  if (property.kind !== ReferenceKind.SCALAR || isHostType || property.array || column.endsWith('[]')) return;
+  if (
+    property.kind !== ReferenceKind.SCALAR ||
+    hasHostType(property) ||
+    property.array ||
+    column.endsWith('[]')
+  )
+    return;
 
   const [, type = '', size, scale] = /^([a-z\d ]*)(?:\((\d+)(?:, ?(\d+))?\))?/.exec(column) ?? [];
   const length = size === undefined ? undefined : Number(size);
@@ -62,11 +68,9 @@ function numeric(codec: Codec, { customType, runtimeType }: Property): Codec {
     ...codec,
     parse(text) {
       const digits = codec.parse(text);
-      const value: unknown = customType?.platform
-        ? customType.convertToJSValue(digits, customType.platform)
-        : runtimeType === 'string'
-          ? String(digits)
-          : Number(digits);
+      const isConverted = customType instanceof types.bigint || customType instanceof types.decimal;
+      const plain = runtimeType === 'string' ? String(digits) : Number(digits);
+      const value: unknown = isConverted ? customType.convertToJSValue(String(digits)) : plain;
       if (
         typeof digits === 'string' &&
         typeof value === 'number' &&

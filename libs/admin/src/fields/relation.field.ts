@@ -1,9 +1,17 @@
 import { type Collection, ReferenceKind } from '@mikro-orm/core';
-import { PermissionDenied } from '#auth';
+import { Permission, PermissionDenied } from '#auth';
 import { ownersOf } from '../escalation/reach.js';
 import { hasSimpleKey, keyOf } from '../models/keys.js';
 import { labelOf } from '../models/labels.js';
-import { isOwn, isToMany, type Meta, type Property, type Row, valueOf } from '../models/metadata.js';
+import {
+  describes,
+  isOwn,
+  isToMany,
+  type Meta,
+  type Property,
+  type Row,
+  valueOf,
+} from '../models/metadata.js';
 import { findByKeys } from '../models/records.js';
 import { capitalised, numeral, spoken } from '../models/words.js';
 import type { Body } from '../site/body.js';
@@ -63,11 +71,9 @@ export class RelationField implements AdminField {
       return count > 0 ? [{ text: model.counted(count) }] : [];
     }
     const orderBy = Object.fromEntries(this.target.primaryKeys.map((key) => [key, 'asc' as const]));
-    const shown = await collection.matching({ limit: MAX_SHOWN, orderBy });
-    return [
-      ...shown.map(cell),
-      ...(count > MAX_SHOWN ? [{ text: `and ${numeral(count - MAX_SHOWN)} more` }] : []),
-    ];
+    const limit = this.property.owner ? MAX_EDITED : MAX_SHOWN;
+    const shown = await collection.matching({ limit, orderBy });
+    return [...shown.map(cell), ...(count > limit ? [{ text: `and ${numeral(count - limit)} more` }] : [])];
   }
 
   async control(record: Row | undefined, _blank: Row, staff: Staff): Promise<Control | undefined> {
@@ -76,7 +82,7 @@ export class RelationField implements AdminField {
     let related = value === null || value === undefined ? [] : [value];
     if (this.isMany && value) {
       const collection = value as Collection<Row>;
-      if (this.target !== staff.models.permissions.meta && (await collection.loadCount()) > MAX_EDITED)
+      if (!describes(this.target, Permission) && (await collection.loadCount()) > MAX_EDITED)
         return undefined;
       related = await collection.loadItems();
     }
@@ -143,7 +149,7 @@ class RelationControl implements Control {
   view(entry: Entry, find: string): Promise<ControlView> {
     const { target, isMany, property } = this.field;
     const { staff, stored } = this;
-    if (isMany && target === staff.models.permissions.meta) return gridView(staff, entry, stored);
+    if (isMany && describes(target, Permission)) return gridView(staff, entry, stored);
     return pickerView(staff, {
       target,
       many: isMany,

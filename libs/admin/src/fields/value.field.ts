@@ -1,4 +1,4 @@
-import { ScalarReference } from '@mikro-orm/core';
+import { ScalarReference, wrap } from '@mikro-orm/core';
 import { isText, type Property, type Row, valueOf } from '../models/metadata.js';
 import { capitalised, spoken } from '../models/words.js';
 import type { Body } from '../site/body.js';
@@ -93,6 +93,11 @@ class ValueControl implements Control {
 
   assign(record: Row, value: unknown): void {
     const held = record[this.name];
+    // The ORM compares decimals as floats, and would take an edit of a late digit for none.
+    if (typeof value === 'string' && typeof held === 'string' && Number(value) === Number(held)) {
+      const snapshot = (wrap(record, true).__originalEntityData ?? {}) as Row;
+      if (value !== held) snapshot[this.name] = null;
+    }
     if (held instanceof ScalarReference) held.set(value);
     else record[this.name] = value;
   }

@@ -140,12 +140,14 @@ export class AdminGrantsController {
       })),
       paging: pagingView(staff.query, grants.length),
       ruled: [...model.declared.rules.keys()].map((codename) => `${model.declared.appLabel}.${codename}`),
-      choices: offered.map(({ name, description }) => ({
-        value: name,
-        label: description,
-        disabled: lacked.includes(name),
-        selected: !lacked.includes(name) && typed?.list('permissions').includes(name),
-      })),
+      choices: offered
+        .toSorted((a, b) => a.description.localeCompare(b.description, 'en'))
+        .map(({ name, description }) => ({
+          value: name,
+          label: description,
+          disabled: lacked.includes(name),
+          selected: !lacked.includes(name) && typed?.list('permissions').includes(name),
+        })),
       typed: { kind: typed?.text('kind'), holder: typed?.text('holder') },
       isEditable: staff.may('change', model) && !objection,
       objection: refusal ? undefined : objection,

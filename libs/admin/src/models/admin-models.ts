@@ -15,7 +15,10 @@ import { AdminModel, type Layout } from './admin-model.js';
 import { groupLayout, permissionLayout, userLayout } from './auth-layouts.js';
 import { hostLayout } from './host-layout.js';
 import { hasSimpleKey } from './keys.js';
-import { isOwn, type Meta } from './metadata.js';
+import { describes, isOwn, type Meta } from './metadata.js';
+
+const classOfName = (entity: EntityName<object>): unknown =>
+  typeof entity === 'object' && 'meta' in entity ? entity.meta.class : entity;
 
 /** The models that have pages. A wrong registration stops start-up. */
 @Injectable()
@@ -55,13 +58,14 @@ export class AdminModels implements OnApplicationBootstrap {
 
   of(meta: Meta): AdminModel | undefined {
     return (
-      this.all.find((model) => model.meta === meta) ?? this.all.find((model) => model.meta === meta.root)
+      this.all.find((model) => describes(meta, model.meta.class)) ??
+      this.all.find((model) => describes(meta.root, model.meta.class))
     );
   }
 
   /** The model that names an entity's permissions, whether or not it has pages. */
   declarationOf(meta: Meta): Model | undefined {
-    return this.catalogue.models.find(({ entity }) => entity && this.findMeta(entity) === meta);
+    return this.catalogue.models.find(({ entity }) => entity && describes(meta, classOfName(entity)));
   }
 
   isOwnTable(name: string | undefined): boolean {
@@ -93,8 +97,7 @@ export class AdminModels implements OnApplicationBootstrap {
   }
 
   private findMeta(entity: EntityName<object>): Meta | undefined {
-    const type = typeof entity === 'object' && 'meta' in entity ? entity.meta.class : entity;
-    return this.metas.find((meta) => meta.class === type);
+    return this.metas.find((meta) => describes(meta, classOfName(entity)));
   }
 
   private metaOf(entity: EntityName<object>): Meta {

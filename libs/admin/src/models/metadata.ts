@@ -5,6 +5,7 @@ import {
   Reference,
   ReferenceKind,
   ScalarReference,
+  types,
 } from '@mikro-orm/core';
 import { authEntities } from '#auth';
 
@@ -15,6 +16,10 @@ export type Property = EntityProperty<Row, Row>;
 
 export const classOf = (meta: Meta): EntityClass<Row> => meta.class;
 
+/** By class, since the ORM may hold several copies of one entity's metadata. */
+export const describes = (meta: Meta | undefined, ...entities: unknown[]): boolean =>
+  meta !== undefined && entities.includes(meta.class);
+
 export const isToOne = ({ kind }: Property): boolean =>
   kind === ReferenceKind.MANY_TO_ONE || kind === ReferenceKind.ONE_TO_ONE;
 
@@ -23,11 +28,15 @@ export const isToMany = ({ kind }: Property): boolean =>
 
 export const columnTypeOf = (property: Property): string => property.columnTypes?.[0]?.toLowerCase() ?? '';
 
+/** Whether the host converts the value by a type of its own, so that the column does not tell what it is. */
+export const hasHostType = ({ customType }: Property): boolean =>
+  customType !== undefined && !Object.values<unknown>(types).includes(customType.constructor);
+
 export const isText = (property: Property): boolean =>
   property.kind === ReferenceKind.SCALAR &&
   property.persist !== false &&
   !property.enum &&
-  !property.customType &&
+  !hasHostType(property) &&
   /^(varchar|character varying|char|character|bpchar|text|citext)(\(\d+\))?$/.test(columnTypeOf(property));
 
 /** The properties that a person may see. An embedded one stands for its parts. */
