@@ -208,6 +208,9 @@ describe('on one object', () => {
       new RegExp(`${user.username} user shop.change_product.*Sharers group shop.change_product`),
     );
 
+    const deleter = await site.staff(['shop.delete_product']);
+    expect(textOf(await deleter.open(`/admin/shop/product/${id}/delete/`))).toContain('2 grants on it');
+
     await after(desk, await desk.submit(page, { remove: `user:${user.id}:shop.change_product` }));
     expect(await site.row('guardian_userobjectpermission', user.id, 'user_id')).toBeUndefined();
     await expectRefused(

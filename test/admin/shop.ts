@@ -1,4 +1,4 @@
-import { Cascade, Collection, EntitySchema, Type, types } from '@mikro-orm/core';
+import { Cascade, Collection, defineEntity, EntitySchema, Type, types } from '@mikro-orm/core';
 import { defineApp, Group, User } from 'nestjs-contrib-auth';
 
 /** A type of the host's, which the admin cannot know how to write. */
@@ -40,7 +40,25 @@ const toOne = (entity: () => unknown, more = {}) => ({ kind: 'm:1', entity, null
 const schema = (entity: unknown, properties: object, more = {}) =>
   new EntitySchema({ class: entity, properties, ...more } as any);
 
+/** With no class, and with the ORM's own type classes. */
+export const Coupon = defineEntity({
+  name: 'Coupon',
+  properties: (p) => ({
+    id: p.integer().primary(),
+    code: p.string(),
+    uses: p.integer(),
+    rate: p.float(),
+    kind: p.enum(['once', 'monthly']),
+    isLive: p.boolean(),
+    endsAt: p.datetime(),
+    terms: p.text().lazy(),
+    tag: () => p.manyToOne(Tag).ref(),
+    version: p.integer().version(),
+  }),
+});
+
 export const entities = [
+  Coupon,
   schema(
     Size,
     { width: optional('integer'), formula: optional('string', { hidden: true }) },
@@ -103,6 +121,7 @@ export const shop = defineApp('shop', {
   review: { entity: Review, rules: { delete_review: (user) => ({ author: user }) } },
   profile: { entity: Profile },
   team: { entity: Team },
+  coupon: { entity: Coupon },
 });
 
 export const registered = [
@@ -116,4 +135,5 @@ export const registered = [
   },
   Profile,
   Team,
+  Coupon,
 ];

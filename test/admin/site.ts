@@ -26,7 +26,7 @@ export async function startSite(
     ],
   });
   const ddl = await app.orm.schema.getCreateSchemaSQL({ wrap: false });
-  const ofShop = /^(create|alter) table "(product|tag|review|profile|team)/;
+  const ofShop = /^(create|alter) table "(product|tag|review|profile|team|coupon)/;
   await app.database.query(
     ddl
       .split('\n')

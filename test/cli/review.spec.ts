@@ -21,6 +21,7 @@ import {
   UserPassesTest,
 } from 'nestjs-contrib-auth';
 import { AccountsModule } from 'nestjs-contrib-auth/accounts';
+import { AdminModule } from 'nestjs-contrib-auth/admin';
 import { ldapBackend } from 'nestjs-contrib-auth/ldap';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { cheapHasher, startApp, type TestApp } from '../support/app.js';
@@ -118,7 +119,10 @@ describe('routes', () => {
   });
 
   it("passes --strict with the package's own routes", async () => {
-    const app = { imports: [AccountsModule.register({ signup: true })], controllers: [] };
+    const app = {
+      imports: [AccountsModule.register({ signup: true }), AdminModule.register()],
+      controllers: [],
+    };
     expect(await routes(['--strict'], app)).toMatchObject({
       status: 0,
       stdout: expect.stringContaining('/accounts/login'),
