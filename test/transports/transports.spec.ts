@@ -1,4 +1,6 @@
 import { once } from 'node:events';
+import { IncomingMessage } from 'node:http';
+import { Socket } from 'node:net';
 import { EntityManager } from '@mikro-orm/core';
 import { ApolloDriver } from '@nestjs/apollo';
 import { Controller, Injectable, type Type, UseGuards } from '@nestjs/common';
@@ -19,7 +21,6 @@ import { MercuriusDriver } from '@nestjs/mercurius';
 import { ClientProxyFactory, MessagePattern, Transport } from '@nestjs/microservices';
 import { WsAdapter } from '@nestjs/platform-ws';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
-import { GuardCoverage } from '#auth';
 import { createClient } from 'graphql-ws';
 import {
   ApiTokens,
@@ -175,14 +176,6 @@ describe.each([
     });
   });
 
-  it('lists its handlers by the names that clients use', () => {
-    const names = app
-      .get(GuardCoverage)
-      .handlers()
-      .map(({ kind, name }) => `${kind} ${name}`);
-    expect(names).toEqual(expect.arrayContaining(['resolver Query.tales', 'field Tale.verdict']));
-  });
-
   it('never redirects a browser', async () => {
     const accept = `${BROWSER.accept},application/json;q=0.1`;
     const answer = await app.client().post('/graphql', { query: '{ unmarked }' }, { accept });
@@ -207,6 +200,23 @@ describe.each([
     const { data, errors } = await ask(client, `{ ${fields.join(' ')} }`);
     expect(data).toEqual({ t0: { id: one.id }, t1: null, t2: { id: two.id }, t3: null });
     expect(errors.sort()).toEqual(['Not found.', 'You do not have permission to do this.']);
+  });
+
+  it("checks each of a federation's references, which come with one info and no arguments", async () => {
+    const { cookie, user } = await visitor(app);
+    const [open, closed] = [await createStory(app), await createStory(app)];
+    await app.get(ObjectPermissions).assign(VIEW, user, open);
+    const resolver: any = app.get(TalesResolver);
+    const none = undefined;
+    const resolve = app
+      .get(ExternalContextCreator)
+      .create(resolver, resolver.tale, 'tale', none, none, none, none, { guards: true }, 'graphql');
+    const rest = [
+      { req: Object.assign(new IncomingMessage(new Socket()), { method: 'POST', headers: { cookie } }) },
+      {},
+    ];
+    await resolve({ key: open.id }, ...rest);
+    await expect(resolve({ key: closed.id }, ...rest)).rejects.toThrow('do not have permission');
   });
 
   it("refuses another origin's mutation with the cookie, but not with a token", async () => {
@@ -510,7 +520,7 @@ describe('a transport that we do not know', () => {
   });
 
   it('does the same where a library runs guards without naming its transport', async () => {
-    const jobs = app.get(Jobs);
+    const jobs: any = app.get(Jobs);
     const call = (key: 'open' | 'guarded') => app.get(ExternalContextCreator).create(jobs, jobs[key], key);
     expect(await call('open')('text')).toBe('ran');
     await expect(call('guarded')({ headers: { cookie: (await visitor(app)).cookie } })).rejects.toThrow(

@@ -52,7 +52,7 @@ function requiring(rule: Rule): RuleDecorator {
       );
     }
     addMark(rule, target, key);
-    (UseGuards(AccessGuard) as (...args: unknown[]) => void)(target, key, descriptor);
+    Reflect.apply(UseGuards(AccessGuard), undefined, [target, key, descriptor]);
   }, rule);
 }
 

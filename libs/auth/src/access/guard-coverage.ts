@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { DiscoveryService } from '@nestjs/core';
 import { ConfigurationError } from '../errors.js';
 import { type HostClass, HostClasses } from '../routes/host-classes.js';
-import { type HandlerKind, handlerKindOf, handlerNameOf } from '../transports/handler-kind.js';
+import { type HandlerKind, handlerKindOf } from '../transports/handler-kind.js';
 import { type AccessPlan, AccessPlans } from './access-plans.js';
 import { AccessGuard } from './access.guard.js';
 import { classesWithRules, isRule, levelsOf, marksOf } from './marks.js';
@@ -10,7 +10,6 @@ import { classesWithRules, isRule, levelsOf, marksOf } from './marks.js';
 export interface Handler extends Pick<HostClass, 'type'> {
   readonly key: string;
   readonly kind: HandlerKind;
-  readonly name: string;
   readonly plan: AccessPlan;
 }
 
@@ -37,16 +36,7 @@ export class GuardCoverage {
     return this.classes.all().flatMap((found) => {
       const handlers = found.methods.flatMap((key): Handler[] => {
         const kind = handlerKindOf(found, key);
-        if (!kind) return [];
-        return [
-          {
-            type: found.type,
-            key,
-            kind,
-            name: handlerNameOf(found, key, kind),
-            plan: this.plans.for(found.type, key),
-          },
-        ];
+        return kind ? [{ type: found.type, key, kind, plan: this.plans.for(found.type, key) }] : [];
       });
       refuseStrayRules(found, handlers);
       for (const handler of handlers) requireGuard(found, handler, guardsFields);

@@ -12,7 +12,7 @@ interface GraphqlContext {
   _connectionInit?: Record<string, unknown>;
 }
 
-const MESSAGE = Symbol('message request');
+const executions = new WeakMap<object, { handshake: IncomingMessage; request: object }>();
 
 interface ResolveInfo {
   /** GraphQL makes this object anew for each execution, and so for each event of a subscription. */
@@ -27,15 +27,21 @@ export function graphqlCarrier(args: readonly unknown[]): Carrier | undefined {
   const found = [req, req?.extra?.request, extra?.request, request, reply?.request].find(nodeRequestOf);
   const raw = nodeRequestOf(found);
   if (!raw) return undefined;
-  if (!isHandshake(raw)) return { request: found, response: reply, call: info };
+  // All the references of one `_entities` query share their `info`.
+  const call = args.length === 3 ? (Object(args[0]) as object) : info;
+  if (!isHandshake(raw)) return { request: found, response: reply, call };
 
-  const params = context.connectionParams ?? req?.connectionParams ?? context._connectionInit;
-  const execution: { [MESSAGE]?: object } = info.variableValues ?? info;
-  if (!execution[MESSAGE]) {
-    const value = messageRequest(raw, params?.authorization ?? params?.Authorization);
-    Object.defineProperty(execution, MESSAGE, { value });
+  const execution = info.variableValues ?? info;
+  let message = executions.get(execution);
+  if (message?.handshake !== raw) {
+    const params = context.connectionParams ?? req?.connectionParams ?? context._connectionInit;
+    message = {
+      handshake: raw,
+      request: messageRequest(raw, params?.authorization ?? params?.Authorization),
+    };
+    executions.set(execution, message);
   }
-  return { request: execution[MESSAGE], call: info };
+  return { request: message.request, call };
 }
 
 function isHandshake(request: IncomingMessage): boolean {

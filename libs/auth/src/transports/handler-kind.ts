@@ -19,14 +19,3 @@ export function handlerKindOf({ type, isController }: HostClass, key: string): H
     return 'resolver';
   return read('graphql:resolve_property') || read('graphql:resolve_reference') ? 'field' : undefined;
 }
-
-/** What a client calls it: `Query.polls`, a gateway's event, a microservice's pattern. For a route, see `RouteTable`. */
-export function handlerNameOf({ type }: HostClass, key: string, kind: HandlerKind): string {
-  const read = (name: string, target = methodOf(type, key)): unknown => Reflect.getMetadata(name, target);
-  const text = (value: unknown): string => (typeof value === 'string' ? value : JSON.stringify(value));
-  if (kind === 'route') return key;
-  if (kind === 'gateway') return text(read('message'));
-  if (kind === 'microservice') return [read('microservices:pattern')].flat().map(text).join(', ');
-  const parent = read('graphql:resolver_type') ?? read('graphql:resolver_type', type) ?? type.name;
-  return `${text(parent)}.${text(read('graphql:resolver_name') ?? key)}`;
-}
