@@ -473,10 +473,10 @@ describe('other shapes of entity', () => {
     new EntitySchema<any>({
       class: Animal,
       discriminatorColumn: 'kind',
-      discriminatorMap: { animal: 'Animal', cat: 'Cat' },
+      discriminatorMap: { animal: 'Animal', cat: 'Cat' } as any,
       properties: { id: { type: 'integer', primary: true }, kind: { type: 'text' } },
     }),
-    new EntitySchema<any>({ class: Cat, extends: Animal, properties: {} }),
+    new EntitySchema<any, any>({ class: Cat, extends: Animal, properties: {} }),
     new EntitySchema<any>({
       class: Badge,
       properties: { owner: { kind: '1:1', entity: () => User, primary: true } },

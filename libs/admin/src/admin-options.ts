@@ -1,10 +1,10 @@
 import type { EntityName } from '@mikro-orm/core';
 import { z } from 'zod';
-import { parseOptions } from '#auth';
+import { type AnyEntityName, parseOptions } from '#auth';
 
 /** How the admin shows one entity. Each list holds names of its properties. */
 export interface AdminEntityOptions {
-  entity: EntityName<object>;
+  entity: AnyEntityName;
   /** The columns of its list. Default: the first five that are short. */
   list?: readonly string[];
   /** Text properties, also of a to-one relation: `poll.question`. Default: its own text properties. */
@@ -21,7 +21,7 @@ export interface AdminOptions {
   /** Where the admin is mounted. Default: `admin`. */
   path?: string;
   /** The host's entities. Each must be the `entity` of a model in `defineApp`, which names its permissions. */
-  entities?: readonly (EntityName<object> | AdminEntityOptions)[];
+  entities?: readonly (AnyEntityName | AdminEntityOptions)[];
   /** Put on each of its controllers: the one that your own global guard lets through, for example. */
   decorators?: readonly ClassDecorator[];
 }

@@ -28,7 +28,7 @@ export {
 } from './errors.js';
 export { type AuthEventMap, OnAuthEvent } from './events/on-auth-event.decorator.js';
 export { Lockout } from './lockout/lockout.js';
-export { GuardedObject, type ObjectTarget } from './objects/guarded-objects.js';
+export { GuardedObject } from './objects/guarded-objects.js';
 export {
   type ObjectGrant,
   ObjectPermissions,

@@ -12,6 +12,7 @@ export { BackendFactory, type BuiltInBackend } from './backends/auth-backend.js'
 export { Backends } from './backends/backends.js';
 export { isPasswordLogin } from './backends/password-credentials.js';
 export { StoredGrantsBackend } from './backends/stored-grants.backend.js';
+export type { AnyEntityName } from './database/any-entity.js';
 export { Database } from './database/database.js';
 export { codeOf, isDatabaseOutage } from './database/outage.js';
 export { digest, isSecret, newSecret } from './database/secret.js';

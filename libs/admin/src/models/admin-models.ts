@@ -73,7 +73,7 @@ export class AdminModels implements OnApplicationBootstrap {
   }
 
   private addHosts(options: AdminEntityOptions): void {
-    const meta = this.metaOf(options.entity);
+    const meta = this.metaOf(options.entity as EntityName<object>);
     const problem = this.problemWith(meta);
     if (problem) throw new ConfigurationError(`AdminModule.register: ${meta.className} ${problem}`);
     this.add(meta, () => hostLayout(meta, options));

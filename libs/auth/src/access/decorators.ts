@@ -1,8 +1,8 @@
 import type { EntityName } from '@mikro-orm/core';
 import { UseGuards } from '@nestjs/common';
 import { z } from 'zod';
+import type { AnyEntityName } from '../database/any-entity.js';
 import { ConfigurationError } from '../errors.js';
-import type { ObjectTarget } from '../objects/guarded-objects.js';
 import type { PermissionMatchOptions } from '../objects/object-permissions.js';
 import { parseOptions } from '../options/parse-options.js';
 import { AccessGuard } from './access.guard.js';
@@ -11,7 +11,11 @@ import { carrying, type Rule, type RuleDecorator, type RuleOptions, type UserTes
 
 export interface PermissionRuleOptions extends RuleOptions, PermissionMatchOptions {
   /** Loads one object for `@GuardedObject()`, and lets a grant on that object pass too. It needs `objectBackend()`. */
-  object?: ObjectTarget;
+  object?: {
+    entity: AnyEntityName;
+    /** Where its primary key is: a route parameter, a GraphQL argument or a field of a message. Default: `id`. */
+    param?: string;
+  };
 }
 
 const ruleOptions = z.strictObject({

@@ -47,7 +47,7 @@ export class RuleCheck {
   private async requireObjects({ type, key, plan, where }: Handler & { where: string }): Promise<void> {
     for (const rule of plan.rules) {
       if (rule.kind !== 'permission' || !rule.object) continue;
-      const { entity, param = 'id' } = rule.object;
+      const { entity, param } = rule.object;
       this.types.requireEnabled(`The option "object" of ${where}`);
       await this.grants.named(this.types.require(entity, where), rule.permissions, where);
       const route = this.routes.all.find(

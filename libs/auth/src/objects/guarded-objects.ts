@@ -6,6 +6,7 @@ import {
   Injectable,
   NotFoundException,
 } from '@nestjs/common';
+import type { AnyEntityName } from '../database/any-entity.js';
 import { Database } from '../database/database.js';
 import { ConfigurationError } from '../errors.js';
 import { argumentOf, carrierOf } from '../requests/transport.js';
@@ -15,8 +16,7 @@ import { ObjectTypes } from './object-types.js';
 /** The object that a rule is about. */
 export interface ObjectTarget {
   readonly entity: EntityName<object>;
-  /** Where its primary key is: a route parameter, a GraphQL argument or a field of a message. Default: `id`. */
-  readonly param?: string;
+  readonly param: string;
 }
 
 /** Each is loaded once, for the guard or for the handler, whichever asks first. */
@@ -52,7 +52,7 @@ export class GuardedObjects {
       const same = [...slots].find(
         ([{ entity, param }]) => entity === target.entity && param === target.param,
       );
-      const value = argumentOf(context, target.param ?? 'id');
+      const value = argumentOf(context, target.param);
       let loading: Promise<object | null> | undefined;
       slots.set(target, same?.[1] ?? (() => (loading ??= this.find(visit, target, value))));
     }
@@ -96,7 +96,7 @@ const decorator = createParamDecorator(async ({ which }: { which?: unknown }, co
  *
  * @param which Its entity or its `param`, where the handler's rules name several objects.
  */
-export function GuardedObject(which?: EntityName<object> | string): ParameterDecorator {
+export function GuardedObject(which?: AnyEntityName | string): ParameterDecorator {
   // Wrapped, since Nest would take a class for a pipe.
   return decorator({ which });
 }

@@ -1,7 +1,7 @@
-import type { EntityName } from '@mikro-orm/core';
 import type { Type } from '@nestjs/common';
 import type { RuleDecorator } from '../access/rule.js';
 import type { BackendEntry } from '../backends/auth-backend.js';
+import type { AnyEntityName } from '../database/any-entity.js';
 import type { PasswordOptions } from '../passwords/index.js';
 
 /** All durations are in seconds. */
@@ -32,7 +32,7 @@ export interface AuthOptions {
   /** `transport` is whatever nodemailer's `createTransport` takes, or a transporter that it made. */
   email?: { transport?: string | object; from?: string };
   /** The host's entity that is one-to-one with `User`. */
-  profile?: EntityName<object>;
+  profile?: AnyEntityName;
   /** Rules for controllers that the host did not write. */
   protect?: readonly ProtectEntry[];
   /** Let `authenticate` return inactive users, and their sessions live. They hold no permission. */

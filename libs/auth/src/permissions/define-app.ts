@@ -1,5 +1,6 @@
 import type { EntityName } from '@mikro-orm/core';
 import { z } from 'zod';
+import type { AnyEntityName } from '../database/any-entity.js';
 import { ConfigurationError } from '../errors.js';
 import { parseOptions } from '../options/parse-options.js';
 import type { User } from '../users/user.entity.js';
@@ -11,7 +12,7 @@ export type ObjectRule = (user: User) => object | boolean | Promise<object | boo
 
 export interface ModelOptions {
   /** Needed for the admin and for permissions on single objects. */
-  entity?: EntityName<object>;
+  entity?: AnyEntityName;
   /** Codenames and their descriptions, beyond add, change, delete and view. */
   permissions?: Readonly<Record<string, string>>;
   /**
