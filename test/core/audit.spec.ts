@@ -124,6 +124,12 @@ describe('the audit trail', () => {
     expect(await audit.find({ target, until: new Date(Date.now() + 60_000) })).toHaveLength(3);
   });
 
+  it('takes details whose keys hold what PostgreSQL cannot store', async () => {
+    await audit.record({ action: 'odd_keys', details: { 'a\0': [{ '\ud800': 'b\0' }] } });
+    const [entry] = await audit.find({ action: 'odd_keys' });
+    expect(entry?.details).toEqual({ 'a\ufffd': [{ '\ufffd': 'b\ufffd' }] });
+  });
+
   it('is swept after its retention', async () => {
     for (const days of [29, 31]) {
       await audit.record({ action: `aged_${days}` });

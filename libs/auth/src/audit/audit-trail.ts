@@ -112,13 +112,22 @@ export class AuditTrail {
          (at, action, actor_id, actor_name, target_type, target_id, target_name, address, details)
        select clock_timestamp(), r->>0, (r->>1)::bigint, r->>2, r->>3, r->>4, r->>5, r->>6, r->7
        from jsonb_array_elements(?::jsonb) as r`,
-      [JSON.stringify(rows, (_, value: unknown) => (typeof value === 'string' ? clean(value) : value))],
+      [JSON.stringify(rows, (_, value: unknown) => cleanJson(value))],
       em,
     );
   }
 }
 
 const clean = (text: string): string => storable(text, MAX_TEXT);
+
+/** `jsonb` refuses in a key what it refuses in a string. */
+function cleanJson(value: unknown): unknown {
+  if (typeof value === 'string') return clean(value);
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) return value;
+  const entries = Object.entries(value);
+  if (entries.every(([key]) => clean(key) === key)) return value;
+  return Object.fromEntries(entries.map(([key, each]) => [clean(key), each]));
+}
 
 function describe(target: AuditTarget | undefined): { type: string; id: string; name: string } {
   if (target instanceof User)
