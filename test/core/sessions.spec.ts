@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { Controller, Post, Query, Req } from '@nestjs/common';
-import { makePassword, SessionService, User } from 'nestjs-contrib-auth';
+import { AuthService, CurrentUser, makePassword, SessionService, User } from 'nestjs-contrib-auth';
 import { Sweeper } from '#auth';
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
 import { ADAPTERS, PASSWORD } from '../support/app.js';
@@ -11,6 +11,23 @@ let waiting: (() => void)[] = [];
 
 @Controller()
 class SlowController {
+  constructor(private readonly auth: AuthService) {}
+
+  /** Uses the session on both sides of a login or a logout, as a host's middleware and handler may. */
+  @Post('around')
+  async around(@Req() request: any) {
+    request.session.before = true;
+    const user = await this.auth.authenticate(request.body, request);
+    await (user ? this.auth.login(request, user) : this.auth.logout(request));
+    request.session.after = true;
+  }
+
+  @Post('slow-password')
+  async slowPassword(@Req() request: any, @CurrentUser() user: User) {
+    await new Promise<void>((resolve) => waiting.push(resolve));
+    await this.auth.changePassword(user, "the thief's", request);
+  }
+
   @Post('slow')
   async slow(@Req() request: any, @Query('key') key: string) {
     request.session[key] = key.startsWith('big') ? 'x'.repeat(40_000) : true;
@@ -93,6 +110,17 @@ describe.each(ADAPTERS)('sessions on %s', (adapter) => {
       await client.post('/data', { draft: 'secret' });
       expect(await dataOf(await host.logIn('ann', client))).toEqual({ draft: 'secret' });
       expect(await dataOf(await host.logIn('bob', client))).toEqual({});
+    });
+
+    it.each([
+      ['the same user', { username: 'ann', password: PASSWORD }, { draft: 1, before: true, after: true }],
+      ['another user', { username: 'bob', password: PASSWORD }, { after: true }],
+      ['nobody', {}, { after: true }],
+    ])('treats data that the request has in hand alike, when it goes on as %s', async (_, body, data) => {
+      const client = await host.logIn('ann');
+      expect((await client.post('/data', { draft: 1 })).status).toBe(201);
+      await client.post('/around', body);
+      expect(await dataOf(client)).toEqual(data);
     });
 
     it('gives one answer for an unknown name, a wrong password, an inactive user and an unusable password', async () => {
@@ -182,6 +210,17 @@ describe.each(ADAPTERS)('sessions on %s', (adapter) => {
       expect(await dataOf(client)).toEqual({ one: true, two: true });
     });
 
+    it('does not bring back a key that was deleted while a slow request had it in hand', async () => {
+      const client = await host.logIn('ann');
+      await client.post('/data', { elevated: true });
+      await holding(client, ['late'], () => client.post('/data', { elevated: null }));
+      expect(await dataOf(client)).toEqual({ late: true });
+    });
+
+    it('refuses more than 64 KiB in a new session too', async () => {
+      expect((await host.client().post('/data', { big: 'x'.repeat(66_000) })).status).toBe(413);
+    });
+
     it('refuses more than 64 KiB, and keeps what was there', async () => {
       const client = await host.logIn('ann');
       await client.post('/data', { kept: 1 });
@@ -262,6 +301,17 @@ describe.each(ADAPTERS)('sessions on %s', (adapter) => {
       await host.logIn(name);
     });
 
+    it('comes with a reset, which a password change that was under way cannot undo', async () => {
+      const user = await host.createUser('robbed');
+      waiting = [];
+      const change = (await host.logIn('robbed')).post('/slow-password');
+      const release = await vi.waitUntil(() => waiting[0], 10_000);
+      await host.get(AuthService).resetPassword(user, 'taken back');
+      release();
+      expect((await change).status).toBe(403);
+      await host.logIn('robbed', host.client(), 'taken back');
+    });
+
     it('does not come with an upgraded hash', async () => {
       await host.createUser('old');
       const md5 = `md5$s$${createHash('md5').update(`s${PASSWORD}`).digest('hex')}`;
@@ -323,4 +373,14 @@ describe.each(ADAPTERS)('sessions on %s', (adapter) => {
       expect(await nameOf(live)).toBe('');
     });
   });
+});
+
+it.each([
+  { siteUrl: 'https://app.example.org' },
+  { session: { sameSite: 'none', secure: false } as const },
+  { session: { cookieName: '__Host-session', secure: false } },
+])('the cookie is Secure with %j, though the request came as HTTP', async (auth) => {
+  const host = await startHost({ auth });
+  const { headers } = await host.client().post('/data', { a: 1 }).finally(host.close);
+  expect(headers['set-cookie']?.join()).toContain('; Secure');
 });

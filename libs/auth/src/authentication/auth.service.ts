@@ -100,6 +100,7 @@ export class AuthService {
   /** Saves a new password and ends the user's sessions. That of `request` lives on, under a new token. */
   async changePassword(user: User, raw: string, request?: unknown): Promise<void> {
     const visit = request ? await this.visits.identified(request) : undefined;
+    stateOf(user).changesOwnPassword = user.backend !== undefined;
     await this.savePassword(user, raw, visit);
     if (visit) await this.session.renew(visit, user);
     if (visit?.proof === 'ambient' && visit.user instanceof User && visit.user.id === user.id) {

@@ -16,6 +16,8 @@ export interface UserState {
   grants?: Promise<Grants>;
   /** The backends that hold an identity for this user. */
   sources?: readonly string[];
+  /** Whether a new password may only replace the one that was read. */
+  changesOwnPassword?: boolean;
   /** Whether the user came with an API token. */
   byToken?: boolean;
   /** Set when the user came with a narrowed API token, which hides the superuser flag. */

@@ -1,7 +1,7 @@
 import type { EntityManager, EntityName, EventArgs, EventSubscriber, FlushEventArgs } from '@mikro-orm/core';
 import { Injectable } from '@nestjs/common';
 import { Database } from '../database/database.js';
-import { ValidationFailed } from '../errors.js';
+import { PermissionDenied, ValidationFailed } from '../errors.js';
 import { AuthEvents } from '../events/auth-events.js';
 import { Schema } from '../schema/schema.js';
 import { Session } from '../sessions/session.entity.js';
@@ -9,6 +9,7 @@ import { ApiToken } from '../tokens/api-token.entity.js';
 import { ResetLink } from '../tokens/reset-link.entity.js';
 import { normalizeUsername } from './identity.js';
 import { UserFinder } from './user-finder.js';
+import { stateOf, storedPasswordOf } from './user-state.js';
 import { User } from './user.entity.js';
 
 const TEXT_FIELDS = ['username', 'firstName', 'lastName', 'email', 'password'] as const;
@@ -43,6 +44,8 @@ export class UserSubscriber implements EventSubscriber<User> {
     const changed = TEXT_FIELDS.filter((field) => changeSet?.payload[field] !== undefined);
     this.requireStorable(entity, changed);
     if (changed.includes('username')) await this.claimName(entity, em);
+    if (changed.includes('password') && stateOf(entity).changesOwnPassword)
+      await this.claimPassword(entity, em);
   }
 
   async afterCreate({ entity, em }: EventArgs<User>): Promise<void> {
@@ -102,6 +105,13 @@ export class UserSubscriber implements EventSubscriber<User> {
       throw ValidationFailed.of('username', 'unique', 'That username is taken.');
     }
     names.add(folded);
+  }
+
+  /** A change that a login from before a reset asks for must not undo that reset. */
+  private async claimPassword(user: User, em: EntityManager): Promise<void> {
+    const sql = `select 1 from ${this.db.table(User)} where id = ? and password = ? for no key update`;
+    if ((await this.db.query(sql, [user.id, storedPasswordOf(user)], em)).length > 0) return;
+    throw new PermissionDenied('The account has changed meanwhile. Log in again.');
   }
 
   private flushOf(em: EntityManager): { names: Set<string>; newPasswords: number[] } {
