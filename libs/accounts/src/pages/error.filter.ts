@@ -1,13 +1,33 @@
-import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException, HttpStatus } from '@nestjs/common';
+import {
+  type ArgumentsHost,
+  Catch,
+  type ExceptionFilter,
+  HttpException,
+  HttpStatus,
+  Logger,
+} from '@nestjs/common';
+import { messageOf } from '#auth';
 import { Pages } from './pages.js';
 
 /** Keeps our routes' refusals as documented, whatever the host's filters make of errors. Faults still reach those. */
 @Catch(HttpException)
 export class PageErrorFilter implements ExceptionFilter {
+  private readonly logger = new Logger('AccountsModule');
+
   constructor(private readonly pages: Pages) {}
 
+  /** Nest does not wait for a filter, so a rejection here would end the process. */
   async catch(exception: HttpException, host: ArgumentsHost): Promise<void> {
-    const page = this.pages.open(host.switchToHttp().getResponse<object>());
+    try {
+      await this.answer(exception, host.switchToHttp().getResponse<object>());
+    } catch (error) {
+      // A time-out of the host's may have answered already.
+      this.logger.warn(`A ${exception.getStatus()} could not be sent: ${messageOf(error)}`);
+    }
+  }
+
+  private async answer(exception: HttpException, response: object): Promise<void> {
+    const page = this.pages.open(response);
     const status = exception.getStatus();
     const body = exception.getResponse();
     const sendJson = (): void =>
@@ -16,7 +36,6 @@ export class PageErrorFilter implements ExceptionFilter {
 
     const text = (part: string): string =>
       page.translator.find(`status.${status}.${part}`) ?? page.translator.text(`status.${part}`);
-    // Nest does not wait for a filter, so a rejection here would end the process.
     await page
       .render('accounts/error.html', { title: text('title'), explanation: text('text'), status }, status)
       .catch(sendJson);
