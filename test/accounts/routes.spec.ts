@@ -537,6 +537,16 @@ describe.each(ADAPTERS)('on %s, under a global pipe, filter and interceptor', (a
       expect((await client.get('/accounts/tokens/')).body.tokens).toEqual([]);
     });
 
+    it('gives no token with all permissions to a script that posts them as `permissions[]`', async () => {
+      const { client } = await site.member({ permissions: ['polls.can_vote'] });
+      const form = { name: 'x', 'permissions[]': 'polls.can_vote' };
+      await client.submit('/accounts/tokens/', form, { accept: 'application/json' });
+      // Express's parser reads that spelling, and Fastify's does not.
+      expect((await client.get('/accounts/tokens/')).body.tokens).toMatchObject(
+        adapter === 'express' ? [{ permissions: ['polls.can_vote'] }] : [],
+      );
+    });
+
     it('lets no token make, see or revoke tokens, touch sessions, or change the password', async () => {
       const user = await site.newUser({ isSuperuser: true });
       const { id, token } = await site.get(ApiTokens).create(user, { name: 'full' });

@@ -42,15 +42,12 @@ export class Page {
     throw new PermissionDenied();
   }
 
-  get sendsJson(): boolean {
-    return bodyTypeOf(this.exchange) === 'json';
-  }
-
   /** Whether the client sends or asks for JSON. One that takes anything does not. */
   get asksForJson(): boolean {
     const headers = { accept: this.exchange.header('accept') ?? '*/*' };
     const preferred = new Negotiator({ headers }).mediaType(['text/html', 'application/json']);
-    return !this.services.servesPages || this.sendsJson || preferred === 'application/json';
+    const sendsJson = bodyTypeOf(this.exchange) === 'json';
+    return !this.services.servesPages || sendsJson || preferred === 'application/json';
   }
 
   /** Whether the answer is JSON: for all but a browser's navigation and a submitted form. */

@@ -28,7 +28,7 @@ export class TokensController {
   async create(@Res() response: object): Promise<void> {
     const page = this.pages.open(response);
     const form = this.form(page);
-    if ((await form.validate(page.body)) && page.sendsJson) {
+    if ((await form.validate(page.body)) && page.wantsJson) {
       // A misspelt `permissions` must not give a token that has them all.
       for (const name of Object.keys(page.body as object)) {
         if (!Object.hasOwn(form.data, name)) form.addError(null, 'unknown_field', undefined, { name });
