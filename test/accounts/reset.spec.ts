@@ -302,26 +302,32 @@ describe('a site that is not fully set up', () => {
     expect(linkIn(smtp.mails[0])).toContain(`${site.url}/accounts/reset/`);
   });
 
-  it('without a transport prints the mail in development', async () => {
-    vi.stubEnv('NODE_ENV', 'development');
-    const { site, user } = await start({});
-    await ask(site, user.email);
-    const path = new URL(linkIn({ text: site.logs.at(-1) })).pathname;
-    expect((await site.visitor().post(path, { newPassword: NEW_PASSWORD })).status).toBe(204);
-  });
+  it.each(['development', undefined])(
+    'without a transport prints the mail with NODE_ENV %s',
+    async (environment) => {
+      vi.stubEnv('NODE_ENV', environment);
+      const { site, user } = await start({});
+      await ask(site, user.email);
+      const path = new URL(linkIn({ text: site.logs.at(-1) })).pathname;
+      expect((await site.visitor().post(path, { newPassword: NEW_PASSWORD })).status).toBe(204);
+    },
+  );
 
-  it('without a transport says in production that reset is off, and logs no link', async () => {
-    vi.stubEnv('NODE_ENV', 'production');
-    const { site, user } = await start({ siteUrl: 'https://polls.example.org' });
-    expect(site.logs.join()).toContain('warn: Password reset is off');
-    expect((await ask(site, user.email)).status).toBe(204);
-    expect(site.logs.join()).not.toContain('https://polls.example.org');
-    expect((await site.visitor().open('/accounts/password_reset/')).text).toContain(
-      'cannot send reset links',
-    );
-    expect((await site.visitor().open('/accounts/login/')).text).not.toContain('Forgot');
-    await expect(user.emailUser('Hi', 'Text')).rejects.toThrow('Mail is off');
-  });
+  it.each(['production', undefined])(
+    'without a transport and with NODE_ENV %s, an HTTPS site says that reset is off, and logs no link',
+    async (environment) => {
+      vi.stubEnv('NODE_ENV', environment);
+      const { site, user } = await start({ siteUrl: 'https://polls.example.org' });
+      expect(site.logs.join()).toContain('warn: Password reset is off');
+      expect((await ask(site, user.email)).status).toBe(204);
+      expect(site.logs.join()).not.toContain('https://polls.example.org');
+      expect((await site.visitor().open('/accounts/password_reset/')).text).toContain(
+        'cannot send reset links',
+      );
+      expect((await site.visitor().open('/accounts/login/')).text).not.toContain('Forgot');
+      await expect(user.emailUser('Hi', 'Text')).rejects.toThrow('Mail is off');
+    },
+  );
 });
 
 it('sends a mail that is under way before it shuts down', async () => {

@@ -18,11 +18,16 @@ const isTransporter = (value: unknown): value is Transporter =>
 @Injectable()
 export class Mailer implements OnApplicationShutdown {
   private readonly logger = new Logger('AuthMail');
-  // Any other named environment, such as `staging`, may ship its logs.
-  private readonly prints = ['', 'development', 'test'].includes(process.env.NODE_ENV ?? '');
+  private readonly prints: boolean;
   private own?: Promise<Transporter>;
 
-  constructor(private readonly settings: AuthSettings) {}
+  constructor(private readonly settings: AuthSettings) {
+    const { NODE_ENV } = process.env;
+    // Any other named environment, such as `staging`, may ship its logs. So may an HTTPS site that names none.
+    this.prints = NODE_ENV
+      ? ['development', 'test'].includes(NODE_ENV)
+      : settings.siteUrl?.protocol !== 'https:';
+  }
 
   /** Whether a mail would reach anybody, if only the developer's console. */
   get isAvailable(): boolean {
