@@ -441,6 +441,14 @@ describe.each([
       expect([await statusOf('oidc'), await statusOf('oauth')]).toEqual([503, 503]);
     });
 
+    it('offers the login again, with next, while the provider is down', async () => {
+      const client = app.client();
+      const state = (await begin(client, 'bare', '?next=/one')).get('state');
+      const { status, text } = await client.open(`/accounts/sso/bare/callback/?code=c&state=${state}`);
+      expect(status).toBe(503);
+      expect(text).toContain(`href="${path}/accounts/login/?next=/one">Try again`);
+    });
+
     it('shows the reason of a LoginRefused as text', async () => {
       const client = app.client();
       await begin(client, 'scripted');

@@ -30,11 +30,12 @@ export class LoginPage {
 
   async show(page: Page, form: AuthenticationForm): Promise<void> {
     const next = page.next(this.field);
-    const variables = this.variables(page, next);
+    const signOn = this.signOn(next);
+    const variables = { ...this.variables(page, next), sign_on: signOn };
     const takesPasswords = this.backends.all.some((backend) => backend.authenticate !== undefined);
-    const isOnlySignOn = !takesPasswords && !form.hasErrors && this.signOn(next).length > 0;
+    const isOnlySignOn = !takesPasswords && !form.hasErrors && signOn.length > 0;
     const shown = isOnlySignOn ? { ...variables, form: null } : variables;
-    await page.showForm(this.routing.routes.login.template, form, shown, { signOn: this.signOn(next) });
+    await page.showForm(this.routing.routes.login.template, form, shown, { signOn });
   }
 
   /** `url` with the way on. */
@@ -48,7 +49,6 @@ export class LoginPage {
       title: 'login.title',
       next: next ?? '',
       redirect_field_name: this.field,
-      sign_on: this.signOn(next),
       reset_url: this.resetMails.areAvailable(page.request) ? this.urls.named('passwordReset') : undefined,
       signup_url: signup && this.withNext(signup, next),
     };

@@ -16,6 +16,7 @@ import {
   Public,
   RedirectBackend,
   redirectToLogin,
+  Unavailable,
   Urls,
 } from '#auth';
 import { LoginPage } from '../login/login-page.js';
@@ -96,6 +97,8 @@ export class SsoController {
     try {
       await work();
     } catch (error) {
+      if (error instanceof Unavailable)
+        return this.show(page, error, page.translator.text('status.503.text'), next);
       if (!(error instanceof LoginRefused)) throw error;
       const problem = error.code === 'sso_refused' ? page.translator.text('sso.refused') : error.message;
       await this.show(page, error, problem, next);

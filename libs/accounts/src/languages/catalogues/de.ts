@@ -148,7 +148,6 @@ export const de: typeof en = {
   'sso.expired': 'Diese Anmeldung ist abgelaufen oder wurde nicht in diesem Browser begonnen.',
   'sso.retry': 'Erneut versuchen',
   'sso.done': 'Sie sind angemeldet',
-  'sso.continue': 'Weiter',
 
   'status.title': 'Das hat nicht geklappt',
   'status.text':

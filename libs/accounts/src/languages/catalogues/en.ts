@@ -142,7 +142,6 @@ export const en = {
   'sso.expired': 'This sign-on has expired, or was not begun in this browser.',
   'sso.retry': 'Try again',
   'sso.done': 'You are logged in',
-  'sso.continue': 'Continue',
 
   'status.title': 'That did not work',
   'status.text': 'We could not handle this request. Go back and try again.',

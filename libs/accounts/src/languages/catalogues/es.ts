@@ -147,7 +147,6 @@ export const es: typeof en = {
   'sso.expired': 'Este inicio de sesión ha caducado o no se empezó en este navegador.',
   'sso.retry': 'Intentarlo de nuevo',
   'sso.done': 'Has iniciado sesión',
-  'sso.continue': 'Continuar',
 
   'status.title': 'No ha funcionado',
   'status.text': 'No hemos podido atender la solicitud. Vuelve atrás e inténtalo de nuevo.',

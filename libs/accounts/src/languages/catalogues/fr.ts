@@ -147,7 +147,6 @@ export const fr: typeof en = {
   'sso.expired': 'Cette connexion a expiré, ou n’a pas été lancée dans ce navigateur.',
   'sso.retry': 'Réessayer',
   'sso.done': 'Connexion réussie',
-  'sso.continue': 'Continuer',
 
   'status.title': 'Cela n’a pas fonctionné',
   'status.text': 'Nous n’avons pas pu traiter cette demande. Revenez en arrière et réessayez.',
