@@ -6,7 +6,17 @@ import { Controller, Get, Injectable, Module, Post, Req, SetMetadata, Versioning
 import { Reflector } from '@nestjs/core';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { Test } from '@nestjs/testing';
-import { authEntities, AuthModule, Group, User, UserRepository, ValidationFailed } from 'nestjs-contrib-auth';
+import {
+  authEntities,
+  AuthModule,
+  Group,
+  makePassword,
+  modelBackend,
+  settingsBackend,
+  User,
+  UserRepository,
+  ValidationFailed,
+} from 'nestjs-contrib-auth';
 import {
   AccountsModule,
   type AccountsOptions,
@@ -21,7 +31,8 @@ import {
   UserChangeForm,
   UserCreationForm,
 } from 'nestjs-contrib-auth/accounts';
-import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
+import { PageErrorFilter } from '#accounts';
 import { ADAPTERS, type AppOptions, PASSWORD, startApp } from '../support/app.js';
 import { removeFolder, temporaryFolder, writeFiles } from '../support/folders.js';
 import { createDatabase, type TestDatabase } from '../support/postgres.js';
@@ -156,6 +167,42 @@ it("puts the host's decorators on its controllers, for a global guard of the hos
     ).status,
   ).toBe(200);
   expect((await (await start({}, options)).client.open('/accounts/login/')).status).toBe(403);
+});
+
+it("lives on when a time-out of the host's has answered before a route refuses", async () => {
+  const answerFirst = (request: any, response: any, next: () => void) => {
+    if (request.method === 'POST') response.status(504).end();
+    next();
+  };
+  const caught = vi.spyOn(PageErrorFilter.prototype, 'catch');
+  onTestFinished(() => caught.mockRestore());
+  const { client } = await start({}, { main: (app) => app.use(answerFirst) });
+  expect((await client.post('/accounts/password_change/')).status).toBe(504);
+  await vi.waitUntil(() => caught.mock.results.length > 0, 10_000);
+  // Nest does not wait for a filter, so its rejection would be an unhandled one.
+  await expect(caught.mock.results[0]!.value).resolves.toBeUndefined();
+});
+
+describe('sign-up beside other backends', () => {
+  it('logs the visitor in as a local user, though a directory also knows that name', async () => {
+    const directory = {
+      name: 'directory',
+      authenticate: async () => null,
+      keepsPasswordOf: async () => true,
+    };
+    const { client } = await start({ signup: true }, { auth: { backends: [directory, modelBackend()] } });
+    await client.post('/accounts/signup/', { username: 'newcomer', password: PASSWORD });
+    expect((await client.get('/accounts/sessions/')).body.sessions).toMatchObject([{ backend: 'model' }]);
+  });
+
+  it("leaves settingsBackend's name free for its first login", async () => {
+    const passwordHash = await makePassword(PASSWORD);
+    const backends = [modelBackend(), settingsBackend({ username: 'rescue', passwordHash })];
+    const { site, client } = await start({ signup: true }, { auth: { backends } });
+    const answer = await client.post('/accounts/signup/', { username: 'Rescue', password: NEW_PASSWORD });
+    expect(codesOf(answer)).toEqual({ username: ['unique'] });
+    expect(await site.accepts('rescue', PASSWORD)).toBe(true);
+  });
 });
 
 describe('routes', () => {

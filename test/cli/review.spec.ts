@@ -13,6 +13,7 @@ import {
   LoginRequiredGuard,
   modelBackend,
   objectBackend,
+  passportBackend,
   PasswordAuthGuard,
   Permission,
   PermissionRequired,
@@ -173,6 +174,14 @@ describe('check', () => {
     searchBase: 'dc=example',
   };
   const SAFE: AuthOptions = { siteUrl: 'https://app.example.org', passwords: {} };
+  const MAIL: AuthOptions = { email: { transport: { jsonTransport: true } } };
+  const WITH_SIGNUP = { imports: [AccountsModule.register({ signup: true })] };
+  const linkingStrategy = passportBackend({
+    name: 'sso',
+    mode: 'redirect',
+    strategy: { authenticate() {} },
+    link: 'email',
+  });
   const check = (flags: string[], auth: AuthOptions = {}, app: CliOptions['app'] = {}) =>
     cli(['check', ...flags], { imports, auth: { ...SAFE, ...auth }, ...app });
   const findings = async (auth?: AuthOptions, app?: CliOptions['app']): Promise<any[]> =>
@@ -184,6 +193,13 @@ describe('check', () => {
       stdout: 'Found no problem.\n',
       stderr: '',
     });
+  });
+
+  it('finds nothing in sign-up alone, nor in linking alone', async () => {
+    expect(
+      await findings({ ...MAIL, backends: [ldapBackend(DIRECTORY), modelBackend()] }, WITH_SIGNUP),
+    ).toEqual([]);
+    expect(await findings({ backends: [linkingStrategy] })).toEqual([]);
   });
 
   it.each<[string, AuthOptions, CliOptions['app']?]>([
@@ -201,6 +217,9 @@ describe('check', () => {
     ['hasher_cheap', { passwords: { hasher: cheapHasher() } }],
     ['validators_off', { passwords: { validators: [] } }],
     ['mail_missing', {}, { imports: [AccountsModule.register()] }],
+    ['signup_unverified', { ...MAIL, backends: [modelBackend({ loginFields: ['email'] })] }, WITH_SIGNUP],
+    ['signup_unverified', { ...MAIL, backends: [ldapBackend({ ...DIRECTORY, link: true })] }, WITH_SIGNUP],
+    ['signup_unverified', { ...MAIL, backends: [linkingStrategy] }, WITH_SIGNUP],
     ['query_log_on', {}, { orm: { debug: true } }],
   ])('reports %s, and nothing else', async (code, auth, app = {}) => {
     expect(await findings(auth, app)).toEqual([

@@ -49,7 +49,9 @@ export class SignupController {
     if (!user) return this.showForm(page, form);
 
     // A custom form may leave the user inactive, until an address is confirmed.
-    const backend = user.isActive ? await this.backendOf(user) : undefined;
+    const backend = user.isActive
+      ? this.backends.all.find(({ loginFields }) => loginFields)?.name
+      : undefined;
     if (backend) await this.auth.login(page.request, user, { backend });
     const next = page.next(this.loginPage.field);
     const target = backend
@@ -64,12 +66,6 @@ export class SignupController {
       return form.save();
     page.setHeader('Retry-After', String(seconds));
     throw new LockedOut(seconds);
-  }
-
-  private async backendOf(user: User): Promise<string | undefined> {
-    for (const backend of this.backends.all)
-      if (await backend.keepsPasswordOf?.(user.username)) return backend.name;
-    return undefined;
   }
 
   private showForm(page: Page, form: UserCreationForm): Promise<void> {

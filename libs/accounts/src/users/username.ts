@@ -1,4 +1,5 @@
 import {
+  Backends,
   Database,
   isValidUsername,
   MAX_USERNAME_LENGTH,
@@ -24,6 +25,7 @@ export async function usernameProblem(
 ): Promise<string | undefined> {
   const username = normalizeUsername(typed);
   if (!isValidUsername(username)) return 'invalid';
+  if (!owner && inject(Backends).all.some((backend) => backend.reservesName?.(username))) return 'unique';
   const ids = await inject(UserFinder).idsNamed(username, inject(Database).em());
   return ids.some((id) => id !== owner?.id) ? 'unique' : undefined;
 }

@@ -43,6 +43,12 @@ export interface BuiltInBackend extends AuthBackend {
   accountName?(typed: string): string;
   /** Whether it keeps a password for that name, so that a miss is a failed guess even while another backend is down. */
   keepsPasswordOf?(username: string): Promise<boolean>;
+  /** Set by a backend that checks the passwords of the user table: what it matches a typed name with. */
+  readonly loginFields?: readonly ('username' | 'email')[];
+  /** Whether it makes a user of that name by itself, which it could not if a form had given the name away. */
+  reservesName?(username: string): boolean;
+  /** Whether a first login may take over an existing user with the same name or e-mail. */
+  readonly linksUsers?: boolean;
   /** Whether the users that it made may be given a local password. */
   readonly allowsLocalPassword?: boolean;
   /** Whether its permission checks call `Identities.sourcesOf`, which the request's lookup then reads along. */

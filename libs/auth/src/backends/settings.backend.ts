@@ -74,8 +74,12 @@ class SettingsBackend implements BuiltInBackend {
   }
 
   keepsPasswordOf(typed: string): Promise<boolean> {
+    return Promise.resolve(this.reservesName(typed));
+  }
+
+  reservesName(typed: string): boolean {
     const name = isSearchable(typed) ? normalizeUsername(typed.trim()) : '';
-    return Promise.resolve(name.toLowerCase() === this.username.toLowerCase());
+    return name.toLowerCase() === this.username.toLowerCase();
   }
 
   async hasPerm(user: User): Promise<boolean> {

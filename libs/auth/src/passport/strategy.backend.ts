@@ -14,6 +14,7 @@ import { type Answer, type RequestMaker, runStrategy, type Success } from './run
 /** What the three modes share: they run a strategy within a deadline, and turn its result into a user. */
 export abstract class StrategyBackend extends StoredGrantsBackend {
   readonly allowsLocalPassword: boolean;
+  readonly linksUsers: boolean;
   protected readonly logger = new Logger('AuthPassport');
   private readonly identities: Identities;
   private readonly users: UserRepository;
@@ -25,6 +26,7 @@ export abstract class StrategyBackend extends StoredGrantsBackend {
     super(settings.name, moduleRef);
     this.#settings = settings;
     this.allowsLocalPassword = settings.allowLocalPassword;
+    this.linksUsers = settings.link !== false;
     this.identities = moduleRef.get(Identities);
     this.users = moduleRef.get(UserRepository);
     const { strategy } = settings;

@@ -10,6 +10,7 @@ export const CODES = [
   'hasher_cheap',
   'validators_off',
   'mail_missing',
+  'signup_unverified',
   'query_log_on',
   'stale_permissions',
   'weak_hashes',

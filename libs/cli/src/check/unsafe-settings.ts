@@ -10,6 +10,7 @@ export async function unsafeSettings(app: Providers): Promise<Finding[]> {
     ...backends(app.get(Backends)),
     ...defences(settings),
     ...mail(app, settings),
+    ...signup(app.get(Urls), app.get(Backends)),
     ...queryLog(app.get(Database)),
   ];
 }
@@ -101,6 +102,23 @@ function* mail(app: Providers, { email }: AuthSettings): Generator<Finding> {
     code: 'mail_missing',
     problem: 'Password reset is on, but email.transport is not set, so no link reaches anybody.',
     fix: 'Set email.transport, or leave the passwordReset route out.',
+  };
+}
+
+function* signup(urls: Urls, { all }: Backends): Generator<Finding> {
+  if (!urls.named('signup')) return;
+  const dangers = all.flatMap(({ name, linksUsers, loginFields }) => {
+    if (linksUsers)
+      return `The backend "${name}" links users, so it may give that person's rights to the visitor's account.`;
+    return loginFields?.includes('email')
+      ? `The backend "${name}" logs in by e-mail, which then fails for that person.`
+      : [];
+  });
+  if (dangers.length === 0) return;
+  yield {
+    code: 'signup_unverified',
+    problem: `Sign-up lets a visitor take another person's name or e-mail address. ${dangers.join(' ')}`,
+    fix: 'Turn signup off, or leave out link and the e-mail login. If your own form verifies both, ignore this code.',
   };
 }
 

@@ -54,6 +54,7 @@ export class LdapBackend extends StoredGrantsBackend {
   readonly directory: Directory;
   readonly users: DirectoryUsers;
   readonly allowsLocalPassword: boolean;
+  readonly linksUsers: boolean;
   readonly weaknesses: readonly string[];
   /** The names whose password the directory has turned down since it last failed, the latest last. */
   private readonly guessedAt = new Set<string>();
@@ -63,6 +64,7 @@ export class LdapBackend extends StoredGrantsBackend {
     this.directory = new Directory(settings);
     this.users = new DirectoryUsers(this.directory, moduleRef);
     this.allowsLocalPassword = settings.allowLocalPassword;
+    this.linksUsers = settings.link !== false;
     this.weaknesses = settings.servers.flatMap((server) => weaknessOf(server) ?? []);
   }
 
