@@ -1,8 +1,9 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { Client } from 'ldapts';
-import { AuditTrail, modelBackend } from 'nestjs-contrib-auth';
+import { AuditTrail, modelBackend, passportBackend } from 'nestjs-contrib-auth';
 import { ldapBackend, type LdapBackendOptions, type LdapGroupOptions } from 'nestjs-contrib-auth/ldap';
+import LdapStrategy from 'passport-ldapauth';
 import { afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import { Identities } from '#auth';
 import { PASSWORD } from '../support/app.js';
@@ -255,6 +256,20 @@ describe.each(DRIVERS)('with %s', (driver) => {
       expect((await (await siteWith({ link: true })).login(...MIRA)).body.id).toBe(local.id);
     });
 
+    it('cannot go round the directory with the local password that it had before it was linked', async () => {
+      const site = await siteWith({ link: true });
+      await site.createUser('mira');
+      expect((await site.login('mira', PASSWORD)).status).toBe(200);
+      expect((await site.login(...MIRA)).status).toBe(200);
+      expect((await site.login('mira', PASSWORD)).status).toBe(401);
+      expect(site.log()).toMatch(/local password of user \d+ is refused.*"ldap".*allowLocalPassword/);
+
+      const allowing = await siteWith({ allowLocalPassword: true });
+      const withoutDirectory = await siteForTest(database, [modelBackend()]);
+      for (const other of [allowing, withoutDirectory])
+        expect((await other.login('mira', PASSWORD)).status).toBe(200);
+    });
+
     it('stays inactive once deactivated here, unless reactivate is set', async () => {
       const site = await siteWith();
       await site.login(...MIRA);
@@ -433,4 +448,17 @@ describe.each(DRIVERS)('with %s', (driver) => {
       expect(site.log()).toContain('The step "groups" failed');
     });
   });
+});
+
+it('passport-ldapauth as a passportBackend survives names that it would paste into its filter', async () => {
+  const ldap = await startOpenLdap();
+  onTestFinished(() => ldap.close());
+  const server = { url: ldap.url, ...READER, searchBase: PEOPLE, searchFilter: '(uid={{username}})' };
+  const toUser = ({ dn, uid }: any) => ({ subject: dn, username: uid });
+  const site = await siteForTest(database, [
+    passportBackend({ name: 'bare', mode: 'credentials', strategy: new LdapStrategy({ server }), toUser }),
+  ]);
+  for (const name of ["$'", '$`', "mira$'", '$&', '$$', '(', '\\', '*'])
+    expect([name, (await site.login(name, MIRA[1])).status]).toEqual([name, 401]);
+  expect((await site.login(...MIRA)).status).toBe(200);
 });

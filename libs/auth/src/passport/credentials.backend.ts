@@ -16,11 +16,21 @@ interface FieldNames {
 export class CredentialsBackend extends StrategyBackend {
   async authenticate(credentials: Credentials, request?: unknown): Promise<User | null> {
     if (credentials.password !== undefined && typeof credentials.password !== 'string') return null;
+    if (this.wouldCrash(credentials)) return null;
     const exchange = Exchange.of(request ?? { method: 'POST', headers: {} });
     const [url] = exchange.url.split('?');
     const replaced = { body: this.bodyOf(credentials), query: {}, url, originalUrl: url };
     const secrets = Object.values(credentials);
     return this.userOf(await this.ask(() => viewOf(exchange, replaced), secrets), request, secrets);
+  }
+
+  /**
+   * passport-ldapauth puts the name in its filter with `String.replace`, where `$'` has a meaning. On the broken
+   * filter, or on a name or password that is no text, it throws in a callback, which ends the process.
+   */
+  private wouldCrash(credentials: Credentials): boolean {
+    if ((this.strategy as { name?: unknown }).name !== 'ldapauth') return false;
+    return !isPasswordLogin(credentials) || /\$[$&`']/.test(credentials.username);
   }
 
   /** Our login always says `username` and `password`, where the strategy may want `email` or `user[name]`. */
