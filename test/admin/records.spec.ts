@@ -1,10 +1,10 @@
 import { EntitySchema } from '@mikro-orm/core';
-import { AuthModule, objectBackend, User } from 'nestjs-contrib-auth';
+import { AuthModule, objectBackend, User, ValidationFailed } from 'nestjs-contrib-auth';
 import { AdminModule, type AdminOptions } from 'nestjs-contrib-auth/admin';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { startApp } from '../support/app.js';
 import type { Client } from '../support/client.js';
-import { entities, Product, Review, shop } from './shop.js';
+import { entities, Product, Review, shop, Tag } from './shop.js';
 import { after, edit, rowsOf, type Site, startSite, textOf, valuesOf } from './site.js';
 
 let site: Site;
@@ -454,6 +454,29 @@ describe('the number of statements', () => {
     expect(await count()).toEqual(few);
     expect(Math.min(...Object.values(few))).toBeGreaterThan(1);
     expect(Math.max(...Object.values(few))).toBeLessThanOrEqual(20);
+  });
+});
+
+describe("the host's own limits", () => {
+  it('keeps a read-only entity from a superuser, and puts the refusal of a hook on the form', async () => {
+    const beforeCreate = ({ entity }: any) => {
+      if (entity.slug === 'taboo') throw ValidationFailed.of('slug', 'invalid', 'Not that word.');
+    };
+    const admin = { entities: [{ entity: Product, readOnly: true, plural: 'goods' }, Tag] };
+    const strict = await startSite({ admin, orm: { subscribers: [{ beforeCreate }] } });
+    try {
+      const client = await strict.staff([], { isSuperuser: true });
+      const { id } = await strict.insert('product', {});
+      expect(valuesOf(await client.open(pageOf(id)))).toEqual({});
+      for (const path of [pageOf(id), pageOf(id, 'delete'), '/admin/shop/product/add/']) {
+        const answer = await client.submit(path);
+        expect([answer.status, textOf(answer)]).toEqual([403, expect.stringContaining('only shows goods')]);
+      }
+      const { text } = await edit(client, '/admin/shop/tag/add/', { slug: 'taboo' });
+      expect(text).toMatch(/id="id_slug_errors"[^>]*><p>Not that word/);
+    } finally {
+      await strict.close();
+    }
   });
 });
 

@@ -11,7 +11,7 @@ export function entryView(entry: AuditEntry, staff: Staff): object {
     action: capitalised(spoken(action)),
     actor: { text: actorName, href: actorId !== null && staff.linkToKey(staff.models.users, actorId) },
     target: {
-      text: shortened(targetName || targetId, 80),
+      text: shortened(targetName || targetId, 40),
       href: model && !action.endsWith('_deleted') && staff.linkToKey(model, targetId),
     },
     kind: model?.singular ?? targetType,
