@@ -137,6 +137,17 @@ describe('for one account from one address', () => {
     expect(await status(victim, 'wrong')).toBe(429);
   });
 
+  it("is lifted by the owner's password reset, but not by that of a user who looks alike", async () => {
+    const [owner, double] = [await host.createUser('mike'), await host.createUser('mıke')];
+    const byAddress = await host.createUser('mallory', { email: 'mike' });
+    await fail(5, 'mike');
+    for (const other of [double, byAddress]) await host.get(AuthService).resetPassword(other, PASSWORD);
+    expect(await status('mike', PASSWORD)).toBe(429);
+    await byAddress.delete();
+    await host.get(AuthService).resetPassword(owner, PASSWORD);
+    expect(await status('mike', PASSWORD)).toBe(200);
+  });
+
   it('is lifted by unlock', async () => {
     await fail(5, 'ann');
     expect([await host.get(Lockout).unlock('ANN'), await host.get(Lockout).unlock('bob')]).toEqual([

@@ -114,7 +114,7 @@ export class AuthService {
     await this.savePassword(user, raw);
     await this.sessions.endAll(user);
     await this.tokens.revokeAll(user);
-    await this.lockout.unlock(user.username);
+    await this.lockout.unlockOwn(user);
   }
 
   private async savePassword(

@@ -8,6 +8,7 @@ import { HashingBusy } from '../passwords/index.js';
 import { Exchange } from '../requests/exchange.js';
 import { announceRetry } from '../requests/retry-after.js';
 import { MAX_LOGIN_LENGTH, UserFinder } from '../users/user-finder.js';
+import type { User } from '../users/user.entity.js';
 import { type Count, Counters } from './counters.js';
 import { foldName, networkOf, spellingOf } from './lock-keys.js';
 import { Turns } from './turns.js';
@@ -60,10 +61,23 @@ export class Lockout {
   /** Forgets the failures under that name, and under the user's e-mail. Returns whether there were any. */
   async unlock(username: string): Promise<boolean> {
     const user = await this.finder.byUsername(username);
-    const names = new Set([username, user?.email].flatMap((name) => (name ? [this.accountOf(name)] : [])));
-    const cleared = (await Promise.all([...names].map((name) => this.counters.clear(name)))).includes(true);
-    if (cleared) await this.audit.record({ action: 'unlocked', target: user ?? undefined });
-    return cleared;
+    return this.clear([username, user?.email ?? ''], user ?? undefined);
+  }
+
+  /**
+   * For what users can do by themselves. It leaves counters that another user shares, by a name that looks alike
+   * or by the same address, since clearing those would buy more guesses at that user.
+   *
+   * @internal
+   */
+  async unlockOwn(user: User): Promise<void> {
+    const own: string[] = [];
+    for (const name of [user.username, user.email].filter(Boolean)) {
+      const account = this.accountOf(name);
+      const sharers = [await this.finder.byUsername(account), ...(await this.finder.byEmail(account))];
+      if (sharers.every((other) => !other || other.id === user.id)) own.push(name);
+    }
+    await this.clear(own, user);
   }
 
   /**
@@ -87,6 +101,15 @@ export class Lockout {
   async allow(key: string, limit: number, seconds: number): Promise<boolean> {
     const [count] = await this.counters.add([{ key: `rate ${key}`, limit }], seconds);
     return count !== undefined && count.left >= 0;
+  }
+
+  private async clear(names: readonly string[], target: User | undefined): Promise<boolean> {
+    const accounts = new Set(names.filter(Boolean).map((name) => this.accountOf(name)));
+    const cleared = (await Promise.all([...accounts].map((name) => this.counters.clear(name)))).includes(
+      true,
+    );
+    if (cleared) await this.audit.record({ action: 'unlocked', target });
+    return cleared;
   }
 
   private accountOf(typed: string): string {
