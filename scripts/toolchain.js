@@ -25,7 +25,8 @@ export function run(command, ...args) {
 export async function prepareToolchain() {
   if (!dependenciesInstalled()) {
     console.log('Installing dependencies…');
-    run('npm', 'install', '--no-save', '--include=dev', '--no-audit', '--no-fund');
+    // Without warnings: npm would hold this Node against packages that will run on the pinned one.
+    run('npm', 'install', '--no-save', '--include=dev', '--no-audit', '--no-fund', '--loglevel=error');
   }
   if (Number.parseInt(process.versions.node) >= NODE_MAJOR) return;
 

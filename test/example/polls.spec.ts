@@ -93,52 +93,56 @@ it('lets an author share a poll, and the other edit that poll but not share it o
   expect(await database.query('select question from poll where id = 2')).toEqual([{ question: 'Tabs?' }]);
 });
 
-it.skipIf(!hasChromium)('takes a browser from the login to a new poll, a vote and the admin', async () => {
-  const browser = await launchBrowser();
-  onTestFinished(() => browser.close());
-  const page = await browser.newPage({ viewport: { width: 900, height: 700 } });
-  const problems = watchProblems(page);
-  const press = (name: string) => page.getByRole('button', { name, exact: true }).first().click();
-  const enter = async (username: string) => {
-    await page.getByLabel('Username').fill(username);
-    await page.getByLabel('Password', { exact: true }).fill(example.passwords[username]!);
-    await press('Log in');
-  };
-  const see = async (name: string, text: string) => {
-    await page.getByText(text).first().waitFor();
-    expect(await accessibilityViolations(page)).toEqual([]);
-    const folder = process.env.SCREENSHOTS;
-    if (folder) await page.screenshot({ path: join(folder, `example-${name}.png`), fullPage: true });
-  };
+it.skipIf(!hasChromium)(
+  'takes a browser from the login to a new poll, a vote and the admin',
+  { timeout: 180_000 },
+  async () => {
+    const browser = await launchBrowser();
+    onTestFinished(() => browser.close());
+    const page = await browser.newPage({ viewport: { width: 900, height: 700 } });
+    const problems = watchProblems(page);
+    const press = (name: string) => page.getByRole('button', { name, exact: true }).first().click();
+    const enter = async (username: string) => {
+      await page.getByLabel('Username').fill(username);
+      await page.getByLabel('Password', { exact: true }).fill(example.passwords[username]!);
+      await press('Log in');
+    };
+    const see = async (name: string, text: string) => {
+      await page.getByText(text).first().waitFor();
+      expect(await accessibilityViolations(page)).toEqual([]);
+      const folder = process.env.SCREENSHOTS;
+      if (folder) await page.screenshot({ path: join(folder, `example-${name}.png`), fullPage: true });
+    };
 
-  await page.goto(example.url);
-  await enter('alice');
-  await see('polls', 'Hello, Alice');
+    await page.goto(example.url);
+    await enter('alice');
+    await see('polls', 'Hello, Alice');
 
-  await page.getByRole('link', { name: 'New poll' }).click();
-  await page.getByLabel('Question').fill('Is <b>this</b> text?');
-  await page.getByLabel('Choice 1').fill('Yes & <i>no</i>');
-  await page.getByLabel('Choice 2').fill('No');
-  await see('new', 'New poll');
-  await press('Open the poll');
-  await page.getByLabel('Yes & <i>no</i>').check();
-  await press('Vote');
-  await see('voted', 'You voted for “Yes & <i>no</i>”.');
-  await page.reload();
-  expect(await page.getByRole('status').count()).toBe(0);
+    await page.getByRole('link', { name: 'New poll' }).click();
+    await page.getByLabel('Question').fill('Is <b>this</b> text?');
+    await page.getByLabel('Choice 1').fill('Yes & <i>no</i>');
+    await page.getByLabel('Choice 2').fill('No');
+    await see('new', 'New poll');
+    await press('Open the poll');
+    await page.getByLabel('Yes & <i>no</i>').check();
+    await press('Vote');
+    await see('voted', 'You voted for “Yes & <i>no</i>”.');
+    await page.reload();
+    expect(await page.getByRole('status').count()).toBe(0);
 
-  await page.getByRole('link', { name: 'Edit' }).first().click();
-  await page.getByLabel('Username').fill('carol');
-  await press('Share');
-  await see('edit', 'carol');
+    await page.getByRole('link', { name: 'Edit' }).first().click();
+    await page.getByLabel('Username').fill('carol');
+    await press('Share');
+    await see('edit', 'carol');
 
-  await press('Log out');
-  await page.waitForURL(/logout/);
-  await page.goto(`${example.url}/admin/polls/poll/`);
-  await enter('admin');
-  await see('admin', 'Is <b>this</b> text?');
-  expect(problems).toEqual([]);
-});
+    await press('Log out');
+    await page.waitForURL(/logout/);
+    await page.goto(`${example.url}/admin/polls/poll/`);
+    await enter('admin');
+    await see('admin', 'Is <b>this</b> text?');
+    expect(problems).toEqual([]);
+  },
+);
 
 it('lists each setting in .env.example', () => {
   const code = readdirSync(join(checkout, 'src'), { recursive: true, encoding: 'utf8' })

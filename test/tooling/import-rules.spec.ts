@@ -27,7 +27,7 @@ const REFUSED = [
   ['no-path-out', 'src/path.ts', `import '../libs/auth/src/index.js';`],
   ['siblings-by-alias', 'libs/ldap/src/public.ts', `import 'nestjs-contrib-auth';`],
   ['example-by-public-name', 'src/internal.ts', `import '#auth';`],
-  ['no-dev-dependency', 'libs/auth/src/driver.ts', `import '@mikro-orm/postgresql';`],
+  ['no-dev-dependency', 'libs/auth/src/tool.ts', `import 'fast-check';`],
   ['no-cycle', 'libs/auth/src/egg.ts', `import './hen.js';`],
 ] as const;
 
