@@ -1,4 +1,6 @@
+import { once } from 'node:events';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { WebSocket } from 'ws';
 import { Client } from '../support/client.js';
 import { createDatabase, type TestDatabase } from '../support/postgres.js';
 import { expectQuickStartToWork, Host, INSTALL_TIMEOUT, pack, PASSWORD, samples } from './host.js';
@@ -149,6 +151,23 @@ describe('an app with a User and a Group of its own', () => {
         '/admin/news/story/0/delete/',
       ]),
     );
+  });
+
+  it('tells a ws client of a refusal, which Nest 11 would keep to itself', async () => {
+    const ada = await enter('login', 'ada');
+    const cookie = `auth_session=${ada.cookies.get('auth_session')}`;
+    const socket = new WebSocket(url.replace('http', 'ws'), { headers: { cookie } });
+    onTestFinished(() => socket.terminate());
+    await once(socket, 'open');
+    const ask = async () => {
+      socket.send(JSON.stringify({ event: 'who' }));
+      return JSON.parse(String((await once(socket, 'message'))[0]));
+    };
+    expect(await ask()).toEqual({ event: 'you', data: 'ada' });
+
+    await ada.post('/accounts/logout/');
+
+    expect(await ask()).toMatchObject({ event: 'exception', data: { statusCode: 401 } });
   });
 
   it('answers nest-auth about its routes and users', async () => {

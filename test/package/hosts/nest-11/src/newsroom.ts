@@ -3,6 +3,7 @@ import { Entity, ManyToOne, PrimaryKey, Property } from '@mikro-orm/core';
 import { MikroOrmModule } from '@mikro-orm/nestjs';
 import { EntityManager, MikroORM, PostgreSqlDriver } from '@mikro-orm/postgresql';
 import { Body, Controller, Get, Module, Post } from '@nestjs/common';
+import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import {
   authEntities,
   AuthModule,
@@ -77,6 +78,15 @@ class StoriesController {
   }
 }
 
+@WebSocketGateway()
+class DeskGateway {
+  @SubscribeMessage('who')
+  @LoginRequired()
+  who(@CurrentUser() user: Account) {
+    return { event: 'you', data: user.username };
+  }
+}
+
 @Controller('schema')
 class SchemaController {
   constructor(private readonly orm: MikroORM) {}
@@ -103,5 +113,6 @@ class SchemaController {
     AdminModule.register({ entities: [Story, User] }),
   ],
   controllers: [StoriesController, SchemaController],
+  providers: [DeskGateway],
 })
 export class AppModule {}
