@@ -22,6 +22,7 @@ import {
   StaffRequired,
   UserPassesTest,
 } from 'nestjs-contrib-auth';
+import { OwnRoutes } from '#auth';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { ADAPTERS, PASSWORD } from '../support/app.js';
 import type { Client } from '../support/client.js';
@@ -79,6 +80,12 @@ class MostlyPublic {
   @Get('guard') @UseGuards(LoginRequiredGuard) guard() {}
 }
 
+@Controller('own')
+@OwnRoutes()
+class OwnController {
+  @Post() write() {}
+}
+
 @Controller('vendor')
 class VendorController {
   @Get() @Public() index() {}
@@ -131,6 +138,7 @@ describe.each(ADAPTERS)('access on %s', (adapter) => {
         StrictChild,
         GuardedChild,
         MostlyPublic,
+        OwnController,
         VendorController,
         MetricsController,
         NeighbourController,
@@ -309,6 +317,11 @@ describe.each(ADAPTERS)('access on %s', (adapter) => {
     it('covers a route with no rule when the cookie comes along, and only then', async () => {
       expect((await plain.post('/rules/unguarded', {}, { origin: evil })).body.code).toBe('csrf');
       expect((await anonymous.post('/rules/unguarded', {}, { origin: evil })).status).toBe(201);
+    });
+
+    it("covers the package's own routes for the anonymous too", async () => {
+      expect((await anonymous.post('/own', {}, { origin: evil })).status).toBe(403);
+      expect((await anonymous.post('/own')).status).toBe(201);
     });
 
     it('leaves safe methods and exempt routes alone', async () => {

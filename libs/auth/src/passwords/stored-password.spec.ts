@@ -25,6 +25,23 @@ const cheap = [
 ];
 const sample = (why: string) => fixture.cases.find((each) => each.why === why)!;
 
+describe.each(cheap)('the hasher $name, asked directly', (hasher) => {
+  it("finds no match in a malformed hash, or in another hasher's", async () => {
+    const others = await Promise.all(
+      cheap.filter((each) => each !== hasher).map((each) => each.hash('fern')),
+    );
+    for (const encoded of ['', 'fern', ...others]) expect(await hasher.verify('fern', encoded)).toBe(false);
+  });
+});
+
+it.each([
+  [2 ** 19, 8, 64],
+  [16, 8, 65],
+])('takes scrypt with N=%i, r=%i and p=%i for too costly to run', (n, r, p) => {
+  const spelled = (parallelism: number) => `scrypt$${n}$salt$${r}$${parallelism}$${'A'.repeat(86)}==`;
+  expect([findHasher(spelled(1))?.name, findHasher(spelled(p))]).toEqual(['scrypt', undefined]);
+});
+
 describe('checkPassword', () => {
   it.each(fixture.cases)('$why', async ({ password, encoded, matches }) => {
     expect(await checkPassword(password, encoded)).toBe(matches);
