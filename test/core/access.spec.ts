@@ -83,7 +83,30 @@ class MostlyPublic {
 @Controller('own')
 @OwnRoutes()
 class OwnController {
-  @Post() write() {}
+  @Post() @Public() write() {}
+}
+
+/** As a tracing or caching decorator does: the function gets another name. */
+const Wrapped: MethodDecorator = (_target, _key, descriptor: PropertyDescriptor) => {
+  const method = descriptor.value;
+  descriptor.value = function wrapper() {
+    return method.call(this);
+  };
+};
+
+class Exempt {
+  @Post('write') @Public() @CsrfExempt() write() {}
+}
+
+@Controller('reworked')
+class Reworked extends Exempt {
+  @Post('write') override write() {}
+  @Get('wrapped') @Wrapped @StaffRequired() wrapped() {}
+}
+
+@Controller()
+class TwoPaths {
+  @Get(['alias', 'metrics/alias']) index() {}
 }
 
 @Controller('vendor')
@@ -139,6 +162,8 @@ describe.each(ADAPTERS)('access on %s', (adapter) => {
         GuardedChild,
         MostlyPublic,
         OwnController,
+        Reworked,
+        TwoPaths,
         VendorController,
         MetricsController,
         NeighbourController,
@@ -186,6 +211,8 @@ describe.each(ADAPTERS)('access on %s', (adapter) => {
     ['/mostly-public/guard', [401, 200, 200, 200, 200, 200]],
     ['/vendor', [401, 403, 200, 403, 200, 200]],
     ['/metrics/deep/1', [401, 403, 403, 200, 200, 403]],
+    ['/metrics/alias', [401, 403, 403, 200, 200, 403]],
+    ['/reworked/wrapped', [401, 403, 403, 200, 200, 403]],
     ['/metrics-open', [200, 200, 200, 200, 200, 200]],
   ])('answers %s by its rules', async (path, expected) => {
     expect(await statuses(path)).toEqual(expected);
@@ -324,6 +351,10 @@ describe.each(ADAPTERS)('access on %s', (adapter) => {
       expect((await anonymous.post('/own')).status).toBe(201);
     });
 
+    it('covers an override of an exempt method', async () => {
+      expect((await plain.post('/reworked/write', {}, { origin: evil })).status).toBe(403);
+    });
+
     it('leaves safe methods and exempt routes alone', async () => {
       expect((await plain.get('/private', { origin: evil })).status).toBe(200);
       expect((await plain.post('/rules/exempt', {}, { origin: evil })).status).toBe(201);
@@ -347,13 +378,17 @@ describe.each(ADAPTERS)('denyByDefault and anonymousRequestUser on %s', (adapter
       loginUrl: '/in',
       redirectFieldName: 'to',
     };
-    host = await startHost({ adapter, auth, controllers: [RulesController] });
+    host = await startHost({ adapter, auth, controllers: [RulesController, Reworked] });
   });
   afterAll(() => host.close());
 
   it('needs a login where there is neither a rule nor @Public()', async () => {
     expect((await host.client().open('/rules/open')).headers.location).toBe('/in?to=/rules/open');
     expect(await statusOf(await host.visitor('ann'), '/rules/open')).toBe(200);
+  });
+
+  it('needs a login for an override of a public method', async () => {
+    expect((await host.client().post('/reworked/write')).status).toBe(401);
   });
 
   it('leaves a route with a rule of its own to that rule', async () => {
@@ -366,4 +401,13 @@ describe.each(ADAPTERS)('denyByDefault and anonymousRequestUser on %s', (adapter
       isAuthenticated: false,
     });
   });
+});
+
+it('protect takes a path with or without the global prefix', async () => {
+  const protect = ['/metrics', '/api/rules'].map((path) => ({ path, rules: [LoginRequired()] }));
+  const controllers = [MetricsController, RulesController, NeighbourController];
+  const host = await startHost({ auth: { protect }, controllers, main: (app) => app.setGlobalPrefix('api') });
+  const paths = ['/api/metrics/deep/1', '/api/rules/open', '/api/metrics-open'];
+  const statuses = Promise.all(paths.map((path) => statusOf(host.client(), path)));
+  expect(await statuses.finally(host.close)).toEqual([401, 401, 200]);
 });
