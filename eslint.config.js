@@ -42,6 +42,11 @@ export default defineConfig(
     },
   },
   {
+    // This rule does not see a use in a parameter's decorator.
+    files: ['src/**'],
+    rules: { 'no-useless-assignment': 'off' },
+  },
+  {
     // Tests and scripts read JSON, rows and responses that have no types.
     files: ['test/**', '**/*.spec.ts', '**/*.{js,cjs,mjs}'],
     rules: { ...untyped, '@typescript-eslint/no-explicit-any': 'off' },
