@@ -18,12 +18,8 @@ interface KeyFormat {
   read(column: string): string;
 }
 
-const textFormat = (columnTypes: RegExp, sqlType: string): KeyFormat => ({
-  columnTypes,
-  sqlType,
-  spell: (text) => (storable(text, MAX_LENGTH) === text ? text : undefined),
-  read: (column) => `${column}::${sqlType}`,
-});
+const spellText = (text: string): string | undefined =>
+  storable(text, MAX_LENGTH) === text ? text : undefined;
 
 const FORMATS: readonly KeyFormat[] = [
   {
@@ -44,8 +40,19 @@ const FORMATS: readonly KeyFormat[] = [
     spell: (text) => (new RegExp(UUID, 'i').test(text) ? text.toLowerCase() : undefined),
     read: (column) => `case when ${column} ~ '${UUID}' then ${column}::uuid end`,
   },
-  textFormat(/^(text|varchar|character varying)\b/, 'text'),
-  textFormat(/^(char|character|bpchar)\b/, 'bpchar'),
+  {
+    columnTypes: /^(text|varchar|character varying)\b/,
+    sqlType: 'text',
+    spell: spellText,
+    read: (column) => `${column}::text`,
+  },
+  {
+    columnTypes: /^(char|character|bpchar)\b/,
+    sqlType: 'bpchar',
+    // The column pads a short key with spaces, and compares without them.
+    spell: (text) => spellText(text)?.replace(/ +$/, ''),
+    read: (column) => `case when ${column} !~ ' $' then ${column}::bpchar end`,
+  },
 ];
 
 /** An entity's primary key, and its spelling as text in a grant, which is Django's. */

@@ -156,7 +156,7 @@ export class ObjectPermissions {
     const em = this.db.em();
     const load = async (kind: HolderKind, entity: typeof User | typeof Group): Promise<(User | Group)[]> => {
       const ids = new Set(grants.filter((grant) => grant.kind === kind).map((grant) => grant.holderId));
-      return ids.size > 0 ? this.db.inTime(em.find<User | Group>(entity, [...ids])) : [];
+      return ids.size > 0 ? this.db.inTime(em.find<User | Group>(entity, [...ids], { filters: false })) : [];
     };
     return holdersByKind([...(await load('user', User)), ...(await load('group', Group))], 'grantsOn');
   }
