@@ -109,9 +109,11 @@ export class Deletions {
     }
 
     if (!describes(meta, User, Group) && ownersOf(meta).length === 0) return undefined;
-    if (keys.length < count)
+    const records = await findByKeys(staff.em, meta, keys);
+    // Too many to check, or hidden by a filter of the host's.
+    if (records.length < count)
       return `It would delete ${counted(count, nounOf(meta))}, which only a superuser may.`;
-    for (const record of await findByKeys(staff.em, meta, keys)) {
+    for (const record of records) {
       const objection = await objectionToRecord(staff, meta, record);
       if (objection) return objection;
     }

@@ -1,12 +1,14 @@
 import { Injectable } from '@nestjs/common';
 import { AuditTrail } from '#auth';
-import { requireInReach, requireRuledPermissions } from '../escalation/record-rules.js';
+import { requireInReach } from '../escalation/record-rules.js';
+import { requireRuledPermissions } from '../escalation/ruled-permissions.js';
 import type { AdminModel } from '../models/admin-model.js';
 import { keyOf } from '../models/keys.js';
 import { labelOf } from '../models/labels.js';
 import { classOf, isOwn, isToMany, type Row } from '../models/metadata.js';
 import type { Body } from '../site/body.js';
 import type { Staff } from '../site/staff.js';
+import { refuseOrphans, refuseTaken } from './bystanders.js';
 import { RecordForm } from './record-form.js';
 import { Writes } from './writes.js';
 
@@ -21,6 +23,10 @@ export class Editor {
   add(staff: Staff, model: AdminModel, body: Body): Promise<Row> {
     return this.writes.run(async () => {
       const edits = await (await RecordForm.open(model, undefined, staff)).edits(body);
+      const given = edits.filter(({ value }) => [value ?? []].flat().length > 0).map(({ field }) => field);
+      await requireRuledPermissions(staff, model, undefined, given);
+      await refuseTaken(staff.em, model, edits);
+
       const single = edits.filter(({ field }) => !isToMany(field.property));
       const data = Object.fromEntries(single.map(({ field, value }) => [field.name, value]));
       const record = staff.em.create(classOf(model.meta), data);
@@ -41,7 +47,9 @@ export class Editor {
 
       const fields = edits.map(({ field }) => field);
       await requireRuledPermissions(staff, model, record, fields);
+      await refuseTaken(staff.em, model, edits);
       for (const { control, value } of edits) control.assign(record, value);
+      refuseOrphans(staff.em);
       await staff.em.flush();
       await this.record('record_changed', model, record, { fields: fields.map(({ name }) => name) });
       return record;

@@ -2,6 +2,7 @@ import { BadRequestException, Get, Post, Res } from '@nestjs/common';
 import { Database, type Group, GroupPermission, sqlArray, User, UserFinder, UserGroup } from '#auth';
 import { type Refusal, refusalOf } from '../editing/refusal.js';
 import { Writes } from '../editing/writes.js';
+import { requireRuledPermissions } from '../escalation/ruled-permissions.js';
 import { Listing } from '../lists/listing.js';
 import { PAGE_SIZE, pagingView, windowOf } from '../lists/paging.js';
 import type { Row } from '../models/metadata.js';
@@ -73,6 +74,8 @@ export class AdminGroupsController {
       : ((await findByKeys(em, staff.models.users.meta, asked)) as unknown as User[]);
     await em.populate(users, ['groups'], { filters: false });
     for (const user of users) await reach.require(user);
+    const membership = staff.models.users.fields.filter(({ name }) => name === 'groups');
+    await requireRuledPermissions(staff, staff.models.users, users[0], membership);
     const changed = users.filter((user) => user.groups.contains(group) !== isAdding);
     for (const { groups } of changed) {
       if (isAdding) groups.add(group);

@@ -5,6 +5,7 @@ import {
   Database,
   Group,
   type Model,
+  type ObjectRule,
   Permission,
   PermissionCatalogue,
   Schema,
@@ -48,6 +49,17 @@ export class AdminModels implements OnApplicationBootstrap {
     const all: object = this.db.orm.getMetadata().getAll();
     // MikroORM 7 gives a map, and 6 a dictionary.
     return (all instanceof Map ? [...all.values()] : Object.values(all)) as Meta[];
+  }
+
+  /** The rules in code, also of the models that have no pages. */
+  get rules(): { permission: string; meta: Meta; rule: ObjectRule }[] {
+    return this.catalogue.models.flatMap(({ appLabel, entity, rules }) =>
+      [...rules].map(([codename, rule]) => ({
+        permission: `${appLabel}.${codename}`,
+        meta: this.metaOf(entity as EntityName<object>),
+        rule,
+      })),
+    );
   }
 
   named(app: string, name: string): AdminModel {
