@@ -3,6 +3,7 @@ import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { type Context, defaultOptions, Liquid } from 'liquidjs';
 import type { TextValues, Translator } from '../languages/translator.js';
+import { limitNesting } from './nesting.js';
 
 export type Variables = Readonly<Record<string, unknown>>;
 
@@ -89,6 +90,7 @@ function createEngine(root: string[], escape: boolean): Liquid {
     relativeReference: false,
     ...(escape && { outputEscape: 'escape' }),
   });
+  limitNesting(engine);
   const register = (
     name: string,
     filter: (to: Translator, value: unknown, args: unknown[]) => string,
