@@ -77,6 +77,12 @@ class OwnProfileController {
 @Module({ controllers: [OwnProfileController] })
 class OwnProfileModule {}
 
+it('stops start-up, and names the fix, if AccountsModule is imported without register()', async () => {
+  await expect(startApp({ database, imports: [AccountsModule] })).rejects.toThrow(
+    'Import AccountsModule.register()',
+  );
+});
+
 describe.each(ADAPTERS)('on %s', (adapter) => {
   it("works under a global prefix, URI versioning and a proxy's sub-path", async () => {
     const { site, user, client, credentials } = await start(
@@ -312,6 +318,27 @@ describe('templates', () => {
     await expect(start(options)).rejects.toThrow(/child.html is not UTF-8/);
     const django = templates({ 'registration/login.html': '<form>\n{% csrf_token %}' });
     await expect(start({ templates: django })).rejects.toThrow(/login.html is wrong.*csrf_token.*line:2/);
+  });
+
+  it.each(['layout', 'render', 'include'])(
+    'give 500 and log the file, and do not hang the app, if one names itself by %s',
+    async (tag) => {
+      const { site, client } = await start({
+        templates: templates({ 'registration/login.html': `{% ${tag} 'registration/login.html' %}` }),
+      });
+      expect((await client.open('/accounts/login/')).status).toBe(500);
+      expect(site.logs.join()).toMatch(/extends or renders itself.*login\.html/);
+      expect((await client.open('/accounts/password_reset/')).status).toBe(200);
+    },
+  );
+
+  it('may render any number of partials one after another', async () => {
+    const files = {
+      'registration/login.html': "{% for n in (1..200) %}{% render 'dot.html' %}{% endfor %}",
+      'dot.html': '.',
+    };
+    const { client } = await start({ templates: templates(files) });
+    expect((await client.open('/accounts/login/')).text).toBe('.'.repeat(200));
   });
 
   it("come from the host's folders first, by name or by option", async () => {

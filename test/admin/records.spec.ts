@@ -507,6 +507,12 @@ describe('start-up', () => {
     ).rejects.toThrow(message);
   });
 
+  it('names the fix if AdminModule is imported without register()', async () => {
+    await expect(startApp({ database: site.database, imports: [AdminModule] })).rejects.toThrow(
+      'Import AdminModule.register()',
+    );
+  });
+
   it('names an unknown or wrong option', () => {
     expect(() => AdminModule.register({ entites: [] } as any)).toThrow('unknown option "entites"');
     expect(() => AdminModule.register({ path: '/' })).toThrow('option "path" is wrong');

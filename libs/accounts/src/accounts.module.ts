@@ -1,4 +1,4 @@
-import { type DynamicModule, Module, type NestModule, type Provider } from '@nestjs/common';
+import { type DynamicModule, Module, type NestModule, Optional, type Provider } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
 import { ConfigurationError, Database } from '#auth';
 import { controllersOf } from './controllers.js';
@@ -32,8 +32,13 @@ const tokenGenerator: Provider = {
 /** Login, logout, password, session and token routes, as pages and as JSON. Import it once, beside AuthModule. */
 @Module({})
 export class AccountsModule implements NestModule {
+  private readonly hostProfile: HostProfile;
+
   /** @internal */
-  constructor(private readonly hostProfile: HostProfile) {}
+  constructor(@Optional() hostProfile?: HostProfile) {
+    if (!hostProfile) throw new ConfigurationError('Import AccountsModule.register(), not the class alone.');
+    this.hostProfile = hostProfile;
+  }
 
   static register(options: AccountsOptions = {}): DynamicModule {
     const { prefix, routes, signup, decorators, ...rest } = options;

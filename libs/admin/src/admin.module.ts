@@ -1,6 +1,6 @@
-import { type DynamicModule, Module } from '@nestjs/common';
+import { type DynamicModule, Module, Optional } from '@nestjs/common';
 import { mount, PagesModule, Templates } from '#accounts';
-import { AuthModule, packageFile } from '#auth';
+import { AuthModule, ConfigurationError, packageFile } from '#auth';
 import { type AdminOptions, AdminSettings } from './admin-options.js';
 import { auditApp } from './audit/audit.app.js';
 import { AdminAuditController } from './audit/audit.controller.js';
@@ -61,7 +61,9 @@ const SERVICES = [
 @Module({})
 export class AdminModule {
   /** @internal */
-  constructor(templates: Templates) {
+  constructor(@Optional() templates?: Templates, @Optional() settings?: AdminSettings) {
+    if (!templates || !settings)
+      throw new ConfigurationError('Import AdminModule.register(), not the class alone.');
     templates.addFolder(packageFile('libs/admin/templates'));
   }
 
