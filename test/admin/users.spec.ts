@@ -306,6 +306,15 @@ describe('why can they?', () => {
     });
   });
 
+  it('is said to leave single objects out, where a backend grants on those', async () => {
+    const warning = async (...more: ReturnType<typeof objectBackend>[]) => {
+      const app = { auth: { backends: [modelBackend(), ...more] } };
+      return (await runCli(['explain', 'why', 'shop.add_tag'], { database: site.database, app })).stderr;
+    };
+    expect(await warning(objectBackend())).toContain('on single objects');
+    expect(await warning()).toBe('');
+  });
+
   it('always agrees with hasPerm', async () => {
     const names = ['shop.view_tag', 'shop.add_tag'];
     const users = fc.record({

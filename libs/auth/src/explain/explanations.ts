@@ -43,6 +43,11 @@ export class Explanations {
     return this.backends.all.some(grantsStored);
   }
 
+  /** Whether any backend grants on single objects, which an explanation leaves out. */
+  get objectGrantsExist(): boolean {
+    return this.backends.all.some((backend) => backend.supportsObjectPermissions);
+  }
+
   async one(user: User, permission: string): Promise<Explanation> {
     const [explanation] = await this.explain(user, [permission]);
     return explanation as Explanation;
