@@ -222,6 +222,21 @@ it("a deletion does not take a superior's record that a filter of the host's hid
   await expectRefused(() => deleter.submit('/admin/news/topic/polo/delete/'), 403, 'only a superuser may');
 });
 
+it('a deletion does not take a record that is added to it meanwhile', async () => {
+  const boss = await app.createUser('latecomer', { isSuperuser: true });
+  await app.database.query(`insert into topic values ('judo')`);
+  const deleter = await staff('racer', ['news.delete_topic']);
+  const waiting = `select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'`;
+  const { answer } = await app.orm.em.fork().transactional(async (em) => {
+    await em.insert(Badge, { name: 'New', user: boss.id, topic: 'judo' });
+    const answer = deleter.submit('/admin/news/topic/judo/delete/');
+    await expect.poll(() => app.database.query(waiting), { timeout: 20_000 }).toHaveLength(1);
+    return { answer };
+  });
+  expect((await answer).status).toBe(403);
+  expect(await app.database.query(`select from badge where topic_code = 'judo'`)).toHaveLength(1);
+});
+
 it('a grant on a key that its column pads holds for the check as it does for the list', async () => {
   await app.database.query(`insert into topic values ('ab')`);
   const objects = app.get(ObjectPermissions);

@@ -87,7 +87,7 @@ export class Deletions {
 
   delete(staff: Staff, model: AdminModel, shown: Row): Promise<void> {
     return this.writes.run(async () => {
-      const record = await this.writes.locked(model, shown);
+      const record = await this.writes.locked(model, shown, 'update');
       const { objections, blocking } = await this.preview(staff, model, record);
       if (objections[0]) throw new PermissionDenied(objections[0]);
       if (blocking.length > 0) throw new ConflictException('Nothing was deleted.');

@@ -26,10 +26,18 @@ export class Writes {
     });
   }
 
-  /** Inside `run`: the record as it is now, locked against the host's own writes. */
-  async locked<Entity extends Row>(model: AdminModel, record: Entity): Promise<Entity> {
+  /**
+   * Inside `run`: the record as it is now, locked against the host's own writes.
+   *
+   * @param lock `update` also keeps new links to it out.
+   */
+  async locked<Entity extends Row>(
+    model: AdminModel,
+    record: Entity,
+    lock: 'update' | 'no key update' = 'no key update',
+  ): Promise<Entity> {
     const column = quote(model.meta.getPrimaryProps()[0]?.fieldNames[0] ?? '');
-    const sql = `select from ${this.db.table(classOf(model.meta))} where ${column} = ? for no key update`;
+    const sql = `select from ${this.db.table(classOf(model.meta))} where ${column} = ? for ${lock}`;
     await this.db.query(sql, [keyOf(record)], this.db.em());
     return (await model.find(this.db.em(), keyOf(record))) as Entity;
   }
