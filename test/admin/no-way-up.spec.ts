@@ -22,7 +22,7 @@ const LACKED = 'shop.publish_product';
 
 const byName: AuthBackend = {
   name: 'by-name',
-  hasPerm: async (user, perm) => user.isActive && (user as User).firstName === 'Publisher' && perm === LACKED,
+  hasPerm: async (user, perm) => user.isActive && user.firstName === 'Publisher' && perm === LACKED,
 };
 
 let site: Site;

@@ -83,5 +83,9 @@ export class AuthModule {
 }
 
 function repository(provide: FactoryProvider['provide'], entity: EntityClass<object>): Provider {
-  return { provide, inject: [Database], useFactory: (db: Database) => db.orm.em.getRepository(entity) };
+  return {
+    provide,
+    inject: [Database],
+    useFactory: (db: Database): unknown => db.orm.em.getRepository(entity),
+  };
 }

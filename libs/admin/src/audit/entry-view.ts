@@ -31,7 +31,7 @@ function textOf(value: unknown): string {
   if (value === '' || value === null || value === undefined) return '(empty)';
   if (typeof value === 'boolean') return value ? 'yes' : 'no';
   if (Array.isArray(value)) return value.map(textOf).join(', ');
-  if (typeof value !== 'object') return String(value as string);
+  if (typeof value !== 'object') return (value as string | number).toString();
   return 'to' in value
     ? `${textOf((value as { from?: unknown }).from)} → ${textOf(value.to)}`
     : JSON.stringify(value);

@@ -32,7 +32,7 @@ function relatedTo(record: Row, property: Property): Row[] {
 function byEntity(records: Iterable<Row>): Map<Meta, Row[]> {
   const groups = new Map<Meta, Row[]>();
   for (const record of records) {
-    const meta = wrap(record, true).__meta as Meta;
+    const meta = wrap(record, true).__meta;
     if (!groups.has(meta)) groups.set(meta, []);
     groups.get(meta)?.push(record);
   }

@@ -62,7 +62,8 @@ export class RelationField implements AdminField {
     const cell = (related: object): Cell => ({ text: labelOf(related), href: staff.linkTo(related) });
     const value = valueOf(record, this.name);
     if (value === null || value === undefined) return [];
-    if (!this.isMany) return [typeof value === 'object' ? cell(value) : { text: String(value as string) }];
+    if (!this.isMany)
+      return [typeof value === 'object' ? cell(value) : { text: (value as string | number).toString() }];
 
     const collection = value as Collection<Row>;
     const count = await collection.loadCount();
@@ -86,7 +87,9 @@ export class RelationField implements AdminField {
         return undefined;
       related = await collection.loadItems();
     }
-    const keys = related.map((item) => (typeof item === 'object' ? keyOf(item) : String(item as string)));
+    const keys = related.map((item) =>
+      typeof item === 'object' ? keyOf(item) : (item as string | number).toString(),
+    );
     return new RelationControl(this, keys.sort(), staff);
   }
 

@@ -47,8 +47,7 @@ export function hostLayout(meta: Meta, options: AdminEntityOptions): Layout {
   for (const path of search ?? []) {
     const [first = '', second, ...deeper] = path.split('.');
     const own = propertyOf('search', first);
-    const last =
-      second && isToOne(own) ? propertyOf('search', second, own.targetMeta as Meta) : !second && own;
+    const last = second && isToOne(own) ? propertyOf('search', second, own.targetMeta) : !second && own;
     if (!last || !isText(last) || deeper.length > 0) refuse('search', path, 'which is no text. Remove it.');
   }
   for (const name of list ?? []) {

@@ -24,7 +24,7 @@ export const keyNameOf = (meta: Meta): string => meta.primaryKeys[0] as string;
 
 /** A record's key, as the database spells it. */
 export function keyOf(record: object): string {
-  return String(wrap(record, true).getPrimaryKeys(true)?.[0] as string | number);
+  return String(wrap(record, true).getPrimaryKeys(true)?.[0]);
 }
 
 /** The value to look a record up by. Undefined for text that PostgreSQL would refuse as such a key. */

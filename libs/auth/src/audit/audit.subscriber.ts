@@ -102,7 +102,7 @@ function entriesOf({ entity, type, payload, originalEntity }: ChangeSet<object>)
   if (type === ChangeSetType.DELETE || type === ChangeSetType.DELETE_EARLY) {
     return [{ action: `${model}_deleted`, target: entity }];
   }
-  const changed = Object.entries(payload).filter(([field]) => AUDITED.includes(field));
+  const changed = Object.entries<unknown>(payload).filter(([field]) => AUDITED.includes(field));
   if (type === ChangeSetType.CREATE) {
     return [{ action: `${model}_created`, target: entity, details: Object.fromEntries(changed) }];
   }

@@ -41,7 +41,7 @@ export class Backends {
       this.stamps.set(name, sessionStamp ? digest(sessionStamp).slice(2) : '');
     }
     this.list = backends;
-    this.perRequest = backends.filter((backend) => backend.authenticateRequest);
+    this.perRequest = backends.filter((backend) => backend.authenticateRequest !== undefined);
   }
 
   named(name: string): BuiltInBackend | undefined {
@@ -50,7 +50,7 @@ export class Backends {
 
   /** The backend that a new session belongs to. */
   forLogin(user: User, named: string | undefined): { name: string; stamp: string } {
-    const able = this.all.filter((backend) => backend.authenticate ?? backend.signOn);
+    const able = this.all.filter((backend) => backend.authenticate !== undefined || backend.signOn);
     const name = named ?? user.backend ?? (able.length === 1 ? able[0]?.name : undefined);
     const stamp = name === undefined ? undefined : this.stamps.get(name);
     if (name !== undefined && stamp !== undefined) return { name, stamp };
