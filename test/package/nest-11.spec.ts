@@ -89,7 +89,7 @@ describe('an app with a User and a Group of its own', () => {
           .filter(Boolean)
           .map((line) => /"(\w+)"/.exec(line)?.[1]),
       ),
-    ).toEqual(new Set(['group', 'story', 'user']));
+    ).toEqual(new Set(['group', 'story', 'tag', 'user']));
     expect((await new Client(url).post('/schema')).text).toBe('');
   });
 
@@ -149,6 +149,7 @@ describe('an app with a User and a Group of its own', () => {
         '/accounts/sessions/',
         '/admin/auth/user/0/change/',
         '/admin/news/story/0/delete/',
+        '/admin/news/tag/add/',
       ]),
     );
   });

@@ -18,9 +18,6 @@ import { hostLayout } from './host-layout.js';
 import { hasSimpleKey } from './keys.js';
 import { describes, isOwn, type Meta } from './metadata.js';
 
-const classOfName = (entity: EntityName<object>): unknown =>
-  typeof entity === 'object' && 'meta' in entity ? entity.meta.class : entity;
-
 /** The models that have pages. A wrong registration stops start-up. */
 @Injectable()
 export class AdminModels implements OnApplicationBootstrap {
@@ -77,7 +74,7 @@ export class AdminModels implements OnApplicationBootstrap {
 
   /** The model that names an entity's permissions, whether or not it has pages. */
   declarationOf(meta: Meta): Model | undefined {
-    return this.catalogue.models.find(({ entity }) => entity && describes(meta, classOfName(entity)));
+    return this.catalogue.models.find(({ entity }) => entity && describes(meta, this.classOf(entity)));
   }
 
   isOwnTable(name: string | undefined): boolean {
@@ -108,8 +105,13 @@ export class AdminModels implements OnApplicationBootstrap {
     return model;
   }
 
+  /** The ORM knows a schema's class. MikroORM 6 gives the one that it makes only to its own copy of the schema. */
+  private classOf(entity: EntityName<object>): unknown {
+    return typeof entity === 'object' ? this.db.orm.getMetadata().find(entity as EntityName)?.class : entity;
+  }
+
   private findMeta(entity: EntityName<object>): Meta | undefined {
-    return this.metas.find((meta) => describes(meta, classOfName(entity)));
+    return this.metas.find((meta) => describes(meta, this.classOf(entity)));
   }
 
   private metaOf(entity: EntityName<object>): Meta {

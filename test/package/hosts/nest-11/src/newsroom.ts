@@ -1,5 +1,5 @@
 // An app that had a User and a Group of its own before it added the package, and that uses most of it.
-import { Entity, ManyToOne, PrimaryKey, Property } from '@mikro-orm/core';
+import { Entity, EntitySchema, ManyToOne, PrimaryKey, Property } from '@mikro-orm/core';
 import { MikroOrmModule } from '@mikro-orm/nestjs';
 import { EntityManager, MikroORM, PostgreSqlDriver } from '@mikro-orm/postgresql';
 import { Body, Controller, Get, Module, Post } from '@nestjs/common';
@@ -41,9 +41,16 @@ class Story {
   @ManyToOne(() => Account, { deleteRule: 'cascade' }) author!: Account;
 }
 
+// With no class.
+const Tag = new EntitySchema<{ id: number; label: string }>({
+  name: 'Tag',
+  properties: { id: { type: 'integer', primary: true }, label: { type: 'string' } },
+});
+
 const news = defineApp('news', {
   story: { entity: Story, rules: { change_story: (user) => ({ author: user }) } },
   reader: { entity: User },
+  tag: { entity: Tag },
 });
 
 const onStory = { object: { entity: Story, param: 'id' } };
@@ -105,12 +112,12 @@ class SchemaController {
     MikroOrmModule.forRoot({
       driver: PostgreSqlDriver,
       clientUrl: process.env.DATABASE_URL,
-      entities: [...authEntities, User, Group, Story],
+      entities: [...authEntities, User, Group, Story, Tag],
     }),
     AuthModule.forRoot({ backends: [modelBackend(), objectBackend()] }),
     AuthModule.forFeature(news),
     AccountsModule.register({ signup: true }),
-    AdminModule.register({ entities: [Story, User] }),
+    AdminModule.register({ entities: [Story, User, Tag] }),
   ],
   controllers: [StoriesController, SchemaController],
   providers: [DeskGateway],
