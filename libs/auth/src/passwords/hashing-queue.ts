@@ -1,6 +1,7 @@
 import { HttpStatus, ServiceUnavailableException } from '@nestjs/common';
 import pLimit, { type LimitFunction } from 'p-limit';
 import { publish } from '../operations/diagnostics.js';
+import { watchSpareCores } from './spare-cores.js';
 
 /** 503: too many passwords are waiting to be hashed. */
 export class HashingBusy extends ServiceUnavailableException {
@@ -21,6 +22,7 @@ export class HashingQueue {
   constructor(
     private readonly concurrency: number,
     private readonly maxWaiting: number,
+    private readonly spareCores = watchSpareCores(),
   ) {
     this.limit = pLimit(concurrency);
   }
@@ -31,6 +33,7 @@ export class HashingQueue {
       throw new HashingBusy();
     }
     this.admitted += 1;
+    this.limit.concurrency = Math.min(this.concurrency, this.spareCores());
     const queued = performance.now();
     let started = queued;
     try {

@@ -68,7 +68,8 @@ export class Visit {
   enterContext(): void {
     const em = this.db.context();
     if (!em || em === this.em) return;
-    this.em = Object.assign(em, { [VISIT]: this });
+    (em as { [VISIT]?: Visit })[VISIT] = this;
+    this.em = em;
     if (this.account) this.current = undefined;
   }
 
