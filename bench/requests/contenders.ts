@@ -44,6 +44,7 @@ export async function startContenders(stage: Stage) {
 
   const contenders = {
     'no auth module': under(without('/open')),
+    'with the module': under(fresh('/open')),
     unguarded: under(ours('/open')),
     guarded: under(ours('/vote', sessions)),
     '@CurrentUser()': under(ours('/me', sessions)),
@@ -64,9 +65,10 @@ export async function startContenders(stage: Stage) {
     },
     logins: under(logins, SLOW),
     'guarded, in a login flood': async (seconds) => {
-      const flood = under(logins)(seconds + 2);
+      const flood = measure(logins, seconds + 2);
       await sleep(1000);
       const [sample] = await Promise.all([measure(ours('/vote', sessions), seconds), flood]);
+      await drained(logins);
       // The process's CPU time is mostly the flood's.
       return { ...sample, appCpu: undefined, postgresCpu: undefined };
     },
@@ -78,12 +80,18 @@ export type ContenderName = keyof Awaited<ReturnType<typeof startContenders>>['c
 
 function under(load: Load, stretch = 1): Contender {
   return async (seconds) => {
+    // A server that has stood idle has shrunk its heap, and is slow for a moment.
+    if (stretch === 1) await measure(load, 1);
     const sample = await measure(load, seconds * stretch);
-    // The requests that wrk left behind must not run into the next measure.
-    for (let before = -1, tries = 0; before !== cpuMicros(load.pids.app) && tries < 100; tries++) {
-      before = cpuMicros(load.pids.app);
-      await sleep(100);
-    }
+    await drained(load);
     return sample;
   };
+}
+
+/** The requests that wrk left behind must not run into the next measure. */
+async function drained({ pids }: Load): Promise<void> {
+  for (let before = -1, tries = 0; before !== cpuMicros(pids.app) && tries < 100; tries++) {
+    before = cpuMicros(pids.app);
+    await sleep(100);
+  }
 }

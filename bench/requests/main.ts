@@ -11,7 +11,7 @@ import { Stage } from './stage.ts';
 const { values: flags } = parseArgs({
   options: {
     rounds: { type: 'string', default: '7' },
-    seconds: { type: 'string', default: '3' },
+    seconds: { type: 'string', default: '2' },
     only: { type: 'string', default: '' },
     chart: { type: 'string' },
   },

@@ -12,7 +12,7 @@ const MEASURES: [label: string, ContenderName, ContenderName, Figure, target: st
   ['guarded route, against an unguarded one', 'guarded', 'unguarded', rate, '≥ 0.75'],
   ['the same, reading `@CurrentUser()`', '@CurrentUser()', 'unguarded', rate, '≥ 0.55'],
   ['the same, with an API token', 'API token', 'unguarded', rate, '≥ 0.75'],
-  ['unguarded route, against no auth module', 'unguarded', 'no auth module', rate, '≥ 0.95'],
+  ['unguarded route, against no auth module', 'with the module', 'no auth module', rate, '≥ 0.95'],
   ['against the Passport recipe', 'guarded', 'Passport recipe', rate, '≥ 30'],
   ['against that recipe, tuned', 'guarded', 'Passport, tuned', rate, '≥ 3.5'],
   ["against better-auth's permission check", 'guarded', 'better-auth', rate, '≥ 10'],
