@@ -50,7 +50,7 @@ class OtherController {
   @All('hook') @CsrfExempt() @UseGuards(KeyGuard) hook() {}
   @Post('login') @UseGuards(PasswordAuthGuard) login() {}
   @Get('mine') @UseGuards(LoginRequiredGuard) mine() {}
-  @Get('lifted') @Public() @UseGuards(LoginRequiredGuard) lifted() {}
+  @Get('marked') @Public() @UseGuards(LoginRequiredGuard) marked() {}
 }
 
 const imports = [
@@ -82,8 +82,8 @@ describe('routes', () => {
       'METHOD  PATH             HANDLER                 RULES',
       'GET     /health          OtherController.health  NO RULE',
       'ALL     /hook            OtherController.hook    NO RULE (guard KeyGuard, CSRF exempt)',
-      'GET     /lifted          OtherController.lifted  public',
       'POST    /login           OtherController.login   password',
+      'GET     /marked          OtherController.marked  login',
       'GET     /mine            OtherController.mine    login',
       'GET     /polls           PollsController.list    public',
       'POST    /polls/:id/vote  PollsController.vote    login; polls.can_vote or polls.change_poll',

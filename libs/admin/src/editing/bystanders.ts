@@ -3,7 +3,7 @@ import { ConflictException } from '@nestjs/common';
 import { ValidationFailed } from '#auth';
 import type { AdminModel } from '../models/admin-model.js';
 import { labelOf } from '../models/labels.js';
-import { classOf, type Meta } from '../models/metadata.js';
+import { classOf } from '../models/metadata.js';
 import { someOf } from '../models/words.js';
 import type { Edit } from './record-form.js';
 
@@ -18,7 +18,7 @@ export async function refuseTaken(
   for (const { field, value } of edits) {
     const { name, primary, kind } = field.property;
     if (value === null || !(primary || kind === ReferenceKind.ONE_TO_ONE)) continue;
-    const root = model.meta.root as Meta;
+    const root = model.meta.root;
     const stored = classOf(name in root.properties ? root : model.meta);
     if ((await em.count(stored, { [name]: value }, { filters: false })) === 0) continue;
     const message = `Another ${model.singular} has the same ${field.label.toLowerCase()}.`;

@@ -61,7 +61,7 @@ function* stepsOf(condition: unknown, meta: Meta, isRoot: boolean): Generator<St
   if (!Array.isArray(condition) && !Utils.isPlainObject(condition)) return;
   for (const [key, inner] of Object.entries(condition as object)) {
     const property = meta.properties[key] as Property | undefined;
-    const target = property?.targetMeta as Meta | undefined;
+    const target = property?.targetMeta;
     if (!property || !target) {
       // An operator such as `$or` or `$some`, or an item of its list.
       yield* stepsOf(inner, meta, isRoot);
