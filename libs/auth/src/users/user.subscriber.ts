@@ -3,6 +3,7 @@ import { Injectable } from '@nestjs/common';
 import { Database } from '../database/database.js';
 import { PermissionDenied, ValidationFailed } from '../errors.js';
 import { AuthEvents } from '../events/auth-events.js';
+import { AuthSettings } from '../options/auth-settings.js';
 import { Schema } from '../schema/schema.js';
 import { Session } from '../sessions/session.entity.js';
 import { ApiToken } from '../tokens/api-token.entity.js';
@@ -25,6 +26,7 @@ export class UserSubscriber implements EventSubscriber<User> {
     private readonly schema: Schema,
     private readonly finder: UserFinder,
     private readonly events: AuthEvents,
+    private readonly settings: AuthSettings,
   ) {}
 
   getSubscribedEntities(): EntityName<User>[] {
@@ -54,8 +56,9 @@ export class UserSubscriber implements EventSubscriber<User> {
 
   async afterUpdate({ entity, em, changeSet }: EventArgs<User>): Promise<void> {
     if (changeSet?.payload.password !== undefined) this.flushOf(em).newPasswords.push(entity.id);
-    if (changeSet?.payload.isActive !== false) return;
-    // For good: activating the user again must not bring them back.
+    // A deactivation is for good. Activating clears up too, after one by raw SQL, or one that a login raced.
+    const isActive = changeSet?.payload.isActive;
+    if (isActive === undefined || (isActive && this.settings.allowInactive)) return;
     for (const credential of [Session, ResetLink, ApiToken]) {
       await this.db.query(`delete from ${this.db.table(credential)} where user_id = ?`, [entity.id], em);
     }
