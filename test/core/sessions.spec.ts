@@ -5,6 +5,7 @@ import { Sweeper } from '#auth';
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
 import { ADAPTERS, PASSWORD } from '../support/app.js';
 import type { Client } from '../support/client.js';
+import { statementsDuring } from '../support/statements.js';
 import { type Host, nameOf, startHost, statusOf } from './host.js';
 
 let waiting: (() => void)[] = [];
@@ -279,6 +280,17 @@ describe.each(ADAPTERS)('sessions on %s', (adapter) => {
       await vi.waitUntil(() => host.count(touched, [hashOf(client)]), 10_000);
     });
 
+    it('is put off for many sessions in few statements', async () => {
+      const clients = await Promise.all(Array.from({ length: 20 }, () => host.logIn('bob')));
+      await Promise.all(clients.map((client) => alter(client, `last_seen_at = now() - interval '1 hour'`)));
+      const sent = await statementsDuring(async () => {
+        await Promise.all(clients.map((client) => client.get('/private')));
+        const stale = `nest_auth_session where token_hash = any($1) and last_seen_at < now() - interval '30 minutes'`;
+        await vi.waitUntil(async () => (await host.count(stale, [clients.map(hashOf)])) === 0, 10_000);
+      });
+      expect(sent.filter((sql) => sql.startsWith('update')).length).toBeLessThan(clients.length);
+    });
+
     it('comes for the other sessions at a password change, while the present one gets a new token', async () => {
       const here = await host.visitor('changer');
       const [there, stolen] = [await host.logIn('changer'), here.copy()];
@@ -331,6 +343,16 @@ describe.each(ADAPTERS)('sessions on %s', (adapter) => {
           await em.flush();
         });
       }
+      expect(await statusOf(client, '/private')).toBe(401);
+    });
+
+    it('is not undone by activating a user whose session outlived the deactivation', async () => {
+      const client = await host.visitor('returner');
+      await host.database.query(`update auth_user set is_active = false where username = 'returner'`);
+      await host.inContext(async (em) => {
+        (await em.findOneOrFail(User, { username: 'returner' })).isActive = true;
+        await em.flush();
+      });
       expect(await statusOf(client, '/private')).toBe(401);
     });
 

@@ -16,6 +16,7 @@ import { ApiToken } from '../tokens/api-token.entity.js';
 import { userRowSql } from '../users/user-row.js';
 import { User } from '../users/user.entity.js';
 import type { Account, FoundSession } from './found.js';
+import { LastSeen } from './last-seen.js';
 
 /** How old "last seen" may get before a request writes it. */
 const TOUCH_SECONDS = 300;
@@ -48,13 +49,18 @@ type TokenFacts = [number, stale: boolean, narrowedTo: string[] | null, ...UserF
 export class Lookup {
   private sessions?: Batcher<Question, Row | undefined>;
   private tokens?: Batcher<Question, Row | undefined>;
+  private readonly seenSessions: LastSeen;
+  private readonly usedTokens: LastSeen;
 
   constructor(
     private readonly db: Database,
     private readonly store: SessionStore,
     private readonly grants: StoredGrants,
     private readonly backends: Backends,
-  ) {}
+  ) {
+    this.seenSessions = new LastSeen(db, Session, 'last_seen_at');
+    this.usedTokens = new LastSeen(db, ApiToken, 'last_used_at');
+  }
 
   async session(
     secret: string,
@@ -71,7 +77,7 @@ export class Lookup {
     const [id, stale, backend, backendStamp, persistent, data, ...user] = JSON.parse(
       row.facts,
     ) as SessionFacts;
-    if (stale) this.touch(Session, 'last_seen_at', id);
+    if (stale) this.seenSessions.touch(id);
     return {
       session: { id, userId: user[0], backend, backendStamp, persistent, data },
       account: toAccount(row, user, permissions),
@@ -87,15 +93,8 @@ export class Lookup {
     const row = await this.tokens.ask({ secret, permissions });
     if (!row) return undefined;
     const [id, stale, narrowedTo, ...user] = JSON.parse(row.facts) as TokenFacts;
-    if (stale) this.touch(ApiToken, 'last_used_at', id);
+    if (stale) this.usedTokens.touch(id);
     return toAccount(row, user, permissions, narrowedTo ?? undefined);
-  }
-
-  /** Nobody waits for it, and a failure only means that a later request tries again. */
-  private touch(entity: typeof Session | typeof ApiToken, column: string, id: number): void {
-    const table = this.db.table(entity);
-    const sql = `update ${table} set ${column} = now() where id in (select id from ${table} where id = ? for update skip locked)`;
-    this.db.query(sql, [id]).catch(() => undefined);
   }
 
   private batcher(

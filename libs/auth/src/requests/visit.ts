@@ -75,7 +75,9 @@ export class Visit {
 
   recognise(account: Account, proof: Proof, backend?: string): void {
     this.forget();
-    Object.assign(this, { account, proof, backend });
+    this.account = account;
+    this.proof = proof;
+    this.backend = backend;
   }
 
   become(user: User, proof: Proof): void {
