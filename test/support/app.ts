@@ -9,7 +9,6 @@ import {
 } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import {
-  argon2Hasher,
   authEntities,
   AuthModule,
   type AuthOptions,
@@ -20,12 +19,13 @@ import {
   UserRepository,
 } from 'nestjs-contrib-auth';
 import { Database } from '#auth';
+import { cheapHasher } from 'nestjs-contrib-auth/testing';
 import { Client } from './client.js';
 import { createDatabase, type TestDatabase } from './postgres.js';
 
 export const ADAPTERS = ['express', 'fastify'] as const;
 export const PASSWORD = 'plum orchard at dusk';
-export const cheapHasher = () => argon2Hasher({ memoryCost: 8, timeCost: 1 });
+export { cheapHasher };
 
 export interface AppOptions extends Pick<ModuleMetadata, 'imports' | 'controllers' | 'providers'> {
   adapter?: (typeof ADAPTERS)[number];
